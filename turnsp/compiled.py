@@ -1,0 +1,67 @@
+"""The decorator that turns a function over flat arrays into cached machine code."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILING = "Compiling the route search. This happens once, and takes about half a minute."
+
+_PACKAGE = Path(__file__).parent
+# Numba notices an edit to a kernel's own file, but not to the kernels and tuples it uses.
+_SHARED_SOURCES = [*sorted(_PACKAGE.glob("search/*.py")), _PACKAGE / "network" / "graph.py"]
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:8]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    function.__qualname__ += f"_{_DIGEST}"  # the cache file is named after this
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        # With a read-only install, numba caches in the user's cache folder instead.
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # nowhere at all to write
+        return numba.njit(**options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. Kernels release the GIL and do not check bounds."""
+    return _compile(function)
+
+
+def leaf_kernel(function: Function) -> Function:
+    """A kernel that only other kernels call, and that creates and returns no arrays.
+
+    Counting references to the arrays in a tuple would cost more than such a function's own work.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A leaf kernel for an innermost loop, pasted into its callers."""
+    return _compile(
+        function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+    )
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    """Says why the first call is slow. Loading from the cache does not trigger it."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("turnsp.") and not self.announced:
+            self.announced = True
+            logging.getLogger("turnsp").warning(COMPILING)
+
+    def on_end(self, compilation: Any) -> None:
+        """Numba requires this method."""
+
+
+event.register("numba:compile", _FirstCompilation())

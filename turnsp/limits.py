@@ -1,0 +1,15 @@
+"""Sizes past which turnsp refuses quickly instead of running out of time or memory."""
+
+MAX_ROUTES = 50
+MAX_ALPHA = 20.0
+MAX_STRETCH = 10.0
+MAX_COST = 1e12  # of one link or turn; keeps sums exact enough, and finite in 32-bit floats
+
+MAX_UPLOAD_MB = 200
+MAX_UNPACKED_MB = 2000
+MAX_DOWNLOAD_KM2 = 2500
+MAX_PROFILE_CELLS = 100_000_000  # distinct link profiles × time intervals
+MAX_APP_TRIPS = 20_000
+
+MAX_SNAP_M = 1000.0
+MAX_RECONNECT_M = 150.0

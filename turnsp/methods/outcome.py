@@ -1,0 +1,12 @@
+"""What a method returns."""
+
+from typing import NamedTuple
+
+from turnsp.routes.stop_reason import StopReason
+from turnsp.search.walk import Path
+
+
+class Outcome(NamedTuple):
+    paths: list[Path]
+    stop_reason: StopReason
+    dropped: Path | None = None  # the route at which the paper's method stopped

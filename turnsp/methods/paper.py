@@ -1,0 +1,34 @@
+"""Lim and Kim's method.
+
+Find the best route. Make its links cost Oz times their base cost, and search again. Stop,
+dropping the new route, when it repeats one or shares more than Op of itself with an earlier one.
+"""
+
+import numpy as np
+
+from turnsp.methods.outcome import Outcome
+from turnsp.methods.trip import Trip
+from turnsp.routes.stop_reason import StopReason
+from turnsp.search.best_path import TIE, Scope, best_path
+from turnsp.search.walk import walk
+from turnsp.settings import Settings
+
+
+def paper(trip: Trip, settings: Settings) -> Outcome:
+    query, ends, paths = trip.query, trip.plan.ends, [trip.plan.best]
+    outcome = Outcome(paths, StopReason.FOUND_ALL)
+    while len(paths) < settings.k:
+        query.work.factor[paths[-1].links] = settings.penalty  # set, not multiplied: no compounding
+        links = best_path(query, ends, Scope())
+        # Penalties can steer the search into timed bans that the best route arrives too soon for.
+        path = walk(query, ends, links) if len(links) else paths[0]
+        if any(np.array_equal(path.links, earlier.links) for earlier in paths):
+            outcome = Outcome(paths, StopReason.REPEAT, path)
+            break
+        if trip.overlaps([*paths, path])[-1, :-1].max() > settings.max_overlap * (1 + TIE):
+            outcome = Outcome(paths, StopReason.MAX_OVERLAP, path)
+            break
+        paths.append(path)
+    for path in paths:
+        query.work.factor[path.links] = 1.0
+    return outcome

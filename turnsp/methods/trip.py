@@ -1,0 +1,155 @@
+"""A trip made ready for a method: its ends on the graph, and its best route."""
+
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from turnsp.arrays import Floats, Ints, offsets
+from turnsp.errors import InputError, NoRouteError
+from turnsp.methods.prepared import Prepared, prepare
+from turnsp.network.geometry import distance_m
+from turnsp.network.network import Network
+from turnsp.network.roads import Roads
+from turnsp.network.snapping import Location, Place, locate, reconnect
+from turnsp.search.best_path import Scope, best_path
+from turnsp.search.query import Ends, Query, overlaps
+from turnsp.search.trees import Forest
+from turnsp.search.walk import Path, walk
+from turnsp.settings import Settings
+
+
+class Plan(NamedTuple):
+    """The part of a trip that no slider changes."""
+
+    origin: Place
+    destination: Place
+    ends: Ends
+    open_pockets: Ints
+    best: Path
+    warnings: tuple[str, ...]
+    corridors: dict[Any, Any]
+
+
+class Trip(NamedTuple):
+    plan: Plan
+    query: Query
+    forest: Forest
+    weight: Floats  # by link: what overlap is measured in
+
+    def overlaps(self, paths: list[Path]) -> Floats:
+        first = offsets(np.array([len(path.links) for path in paths]))
+        links = np.concatenate([path.links for path in paths])
+        return overlaps(self.query.work, self.plan.ends, self.weight, first, links)
+
+
+@contextmanager
+def open_trip(
+    network: Network, origin: Location, destination: Location, settings: Settings
+) -> Iterator[Trip]:
+    roads = network.roads
+    start = locate(roads, network.link_index, origin, "origin")
+    end = locate(roads, network.link_index, destination, "destination")
+    _require_apart(start, end)
+    prepared = prepare(network)
+    clock = prepared.clock(network, settings.depart)
+    key = (start, end, settings.depart and settings.depart.replace(tzinfo=None))
+    if network.profile and settings.depart:
+        key += (weakref.ref(network.profile),)  # type: ignore[assignment]
+    with prepared.scratch() as (work, forest):
+        query = Query(prepared.graph, *prepared.tables[:2], clock, work)
+        if (plan := prepared.recall(key)) is None:
+            plan = _plan(roads, query, start, end) or _plan_from_connected_roads(
+                network, prepared, query, (start, end), settings.depart
+            )
+            prepared.remember(key, plan)
+        work.is_open[plan.open_pockets] = True
+        yield Trip(plan, query, forest, _overlap_weight(network, settings.overlap_by, plan.best))
+        work.is_open[plan.open_pockets] = False
+
+
+def _require_apart(start: Place, end: Place) -> None:
+    if (start.node, start.on_links) == (end.node, end.on_links):
+        raise InputError("The origin and the destination are the same place. Move one of them.")
+
+
+def _plan(roads: Roads, query: Query, start: Place, end: Place) -> Plan | None:
+    starts, start_at = _links_at(start, roads, leaving=True)
+    finishes, end_at = _links_at(end, roads, leaving=False)
+    if not (len(starts) and len(finishes)):
+        return None
+    ends = Ends(starts, start_at, np.zeros(len(starts)), finishes, end_at)
+    is_local, pocket_of, is_open = query.graph.is_local, query.pockets.of_link, query.work.is_open
+    # A trip from a junction of public roads has no business on the local ones that meet there.
+    own = [links if is_local[links].all() else links[:0] for links in (starts, finishes)]
+    pockets = pocket_of[np.concatenate(own)]
+    is_open[pockets] = True
+    links = best_path(query, ends, Scope())
+    if not len(links):  # some public streets can only be reached along a service road
+        links = best_path(query, ends, Scope(trespass=True))
+        pockets = np.concatenate((pockets, pocket_of[links[is_local[links]]]))
+        is_open[pockets] = True
+        if len(links):
+            links = best_path(query, ends, Scope())
+    is_open[pockets] = False
+    return Plan(start, end, ends, pockets, walk(query, ends, links), (), {}) if len(links) else None
+
+
+def _links_at(place: Place, roads: Roads, *, leaving: bool) -> tuple[Ints, Floats]:
+    if place.node is None:
+        links, fractions = zip(*place.on_links, strict=True)
+        return np.array(links, np.int32), np.array(fractions)
+    at_node = roads.links_from(place.node) if leaving else roads.links_into(place.node)
+    return at_node, np.full(len(at_node), 0.0 if leaving else 1.0)
+
+
+def _plan_from_connected_roads(
+    network: Network,
+    prepared: Prepared,
+    query: Query,
+    places: tuple[Place, Place],
+    depart: datetime | None,
+) -> Plan:
+    """Move whichever ends lie on roads that are cut off from the main network."""
+    roads = network.roads
+    reached, leads_on = prepared.connected_links(timed_bans=depart is None)
+    moved, warnings, stranded = list(places), [], []
+    for number, (role, connected) in enumerate((("origin", leads_on), ("destination", reached))):
+        place = places[number]
+        if connected[_links_at(place, roads, leaving=number == 0)[0]].any():
+            continue
+        if (nearby := reconnect(roads, network.link_index, place, connected)) is None:
+            stranded.append(role)
+            continue
+        moved[number] = nearby
+        metres = distance_m(*np.array([place.x, place.y, nearby.x, nearby.y]))
+        warnings.append(
+            f"The road nearest the {role} is cut off from the rest of the network, "
+            f"so the {role} was moved {metres:.0f} m to a connected road."
+        )
+    is_apart = (moved[0].node, moved[0].on_links) != (moved[1].node, moved[1].on_links)
+    if warnings and is_apart and (plan := _plan(roads, query, *moved)):
+        return plan._replace(warnings=tuple(warnings))
+    cause = "one-way streets, turn bans or a gap in the roads keep them apart"
+    if stranded:
+        cause = f"the {' and the '.join(stranded)} {'are' if len(stranded) > 1 else 'is'} cut off "
+        cause += "from the main network"
+    raise NoRouteError(
+        f"No legal route leads from the origin to the destination: {cause}. "
+        "Choose other points, or load a larger area."
+    )
+
+
+def _overlap_weight(network: Network, overlap_by: str, best: Path) -> Floats:
+    """A measure falls back to the next where the network, or the best route, has none of it."""
+    roads = network.roads
+    measures = {"length": (roads.length, roads.cost), "cost": (roads.cost,), "links": ()}
+    for weight in measures[overlap_by]:
+        if weight is not None and weight[best.links].any():
+            return weight
+    if "ones" not in network.search_cache:
+        network.search_cache["ones"] = np.ones(roads.link_count)
+    return network.search_cache["ones"]

@@ -1,0 +1,104 @@
+"""Yen's k cheapest routes, with turns: the baseline that ignores overlap.
+
+Each new route follows an earlier one to some link and then takes the best other way on. A route
+passes a junction twice only where a turn rule calls for it.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from turnsp.arrays import Ints
+from turnsp.compiled import kernel
+from turnsp.methods.outcome import Outcome
+from turnsp.methods.trip import Trip
+from turnsp.routes.stop_reason import StopReason
+from turnsp.search.best_path import Scope, best_path
+from turnsp.search.clock import is_banned
+from turnsp.search.query import Ends, Query
+from turnsp.search.walk import Path, needless_loop_end, walk
+from turnsp.settings import Settings
+
+_LOOPS_TOLERATED = 2000
+
+
+class _Candidate(NamedTuple):
+    order: tuple[float, int, list[int]]
+    path: Path
+    branches_at: int
+    barred: tuple[int, ...]  # links that its ancestors took at that position
+    loop_end: int
+
+
+def yen(trip: Trip, settings: Settings) -> Outcome:
+    query, ends = trip.query, trip.plan.ends
+    queue = [_Candidate((0.0, 0, []), trip.plan.best, 0, (), -1)]
+    paths: list[Path] = []
+    costs: list[float] = []  # of the cheapest loop-free candidates: nothing dearer can be needed
+    for _ in range(settings.k + _LOOPS_TOLERATED):
+        if not queue:
+            return Outcome(paths, StopReason.NO_OTHER_ROUTE)
+        _, path, branches_at, inherited, loop_end = heapq.heappop(queue)
+        if loop_end < 0:
+            paths.append(path)
+        if len(paths) == settings.k:
+            return Outcome(paths, StopReason.FOUND_ALL)
+        # A route with a needless loop is not offered, but routes that branch off it may be.
+        for position in range(branches_at, len(path.links) if loop_end < 0 else loop_end + 2):
+            barred = (*(inherited if position == branches_at else ()), int(path.links[position]))
+            max_cost = costs[-1] * (1 + 1e-9) if len(costs) == settings.k - 1 else np.inf
+            rest = _branch(query, ends, path, position, np.array(barred, np.int32), max_cost)
+            if len(rest):
+                new = walk(query, ends, np.concatenate((path.links[:position], rest)))
+                order = (float(f"{new.left[-1]:.11g}"), len(new.links), new.links.tolist())
+                loop = needless_loop_end(query, ends, new)
+                heapq.heappush(queue, _Candidate(order, new, position, barred, loop))
+                if loop < 0:
+                    costs = sorted([*costs, new.left[-1]])[: settings.k - 1]
+    return Outcome(paths, StopReason.GAVE_UP)
+
+
+@kernel
+def _branch(
+    query: Query, ends: Ends, path: Path, position: int, barred: Ints, max_cost: float
+) -> Ints:
+    """The best way on after the first `position` links of a path, not by a `barred` link."""
+    graph, label = query.graph, query.work.label
+    if position == 0:
+        ways_on = [(s, ends.start_at[n], 0.0) for n, s in enumerate(ends.start_state)]
+    else:
+        state, spent = path.states[position - 1], path.left[position - 1]
+        ways_on = [
+            (graph.turn_to[turn], 0.0, spent + graph.turn_cost[turn])
+            for turn in range(graph.first_turn[state], graph.first_turn[state + 1])
+            if not is_banned(query.clock, graph.turn_timetable[turn], spent)
+        ]
+    starts, start_at = np.empty(len(ways_on), np.int32), np.empty(len(ways_on))
+    start_cost, count, soonest_back = np.empty(len(ways_on)), 0, np.inf
+    for state, at, cost in ways_on:
+        if graph.state_link[state] not in barred:
+            starts[count], start_at[count], start_cost[count] = state, at, cost
+            soonest_back = min(soonest_back, cost + (1 - at) * graph.link_cost[graph.state_link[state]] * query.clock.least_factor)
+            count += 1
+
+    # Close the path so far, and the turns off it that it would be pointless to come back for.
+    closed = [state for state in ends.start_state if position > 0 or state in barred]
+    for earlier in range(position):
+        state, spent = path.states[earlier], path.left[earlier]
+        closed.append(state)
+        for turn in range(graph.first_turn[state], graph.first_turn[state + 1]):
+            onto = graph.turn_to[turn]
+            is_plain = graph.turn_timetable[turn] == 0 and onto == graph.state_link[onto]
+            if earlier < position - 1:
+                if is_plain and spent + graph.turn_cost[turn] <= path.left[position - 1]:
+                    closed.append(onto)
+            elif is_plain and onto in barred and spent + graph.turn_cost[turn] <= soonest_back:
+                closed.append(onto)
+    for state in closed:
+        label[state] = -np.inf
+    onward = Ends(starts[:count], start_at[:count], start_cost[:count], ends.end_link, ends.end_at)
+    links = best_path(query, onward, Scope(max_cost, np.inf, False, False, False))
+    for state in closed:
+        label[state] = np.inf
+    return links

@@ -1,0 +1,1 @@
+"""The immutable Network: links, turns, geometry, snapping and time of day."""

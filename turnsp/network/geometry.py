@@ -1,0 +1,85 @@
+"""The shapes of links, and measurements along them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from turnsp.arrays import Array, Floats, Ints, Longs
+
+EARTH_RADIUS_M = 6_371_008.8
+METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
+_BEARING_REACH_M = 12.0  # far enough from a junction to see past how its corner was drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """A link runs through the points from `first[link]` to `last[link]`.
+
+    The two directions of a road share their points, so `last` may come before `first`.
+    """
+
+    geographic: bool  # x and y are longitude and latitude; otherwise they lie on a plain plane
+    x: Floats
+    y: Floats
+    along: Floats  # distance from the very first point, in metres or in the plane's units
+    point_id: Longs | None  # OSM node ids
+    first: Ints
+    last: Ints
+
+    def points(self, link: int) -> Longs:
+        first, last = int(self.first[link]), int(self.last[link])
+        return np.arange(first, last + 1) if first < last else np.arange(first, last - 1, -1)
+
+    def lengths(self) -> Floats:
+        return np.abs(self.along[self.last] - self.along[self.first])
+
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east, north."""
+        return float(self.x.min()), float(self.y.min()), float(self.x.max()), float(self.y.max())
+
+    def bearings(self) -> tuple[Floats, Floats]:
+        """Each link's heading where it starts and where it ends, in degrees from north."""
+        return self._outward(self.first, self.last), self._outward(self.last, self.first) + 180
+
+    def _outward(self, end: Ints, other_end: Ints) -> Floats:
+        span = self.along[other_end] - self.along[end]
+        if self.geographic:
+            target = self.along[end] + np.clip(span, -_BEARING_REACH_M, _BEARING_REACH_M)
+        else:
+            target = self.along[end + np.sign(other_end - end)]
+        east = np.interp(target, self.along, self.x) - self.x[end]
+        north = np.interp(target, self.along, self.y) - self.y[end]
+        if self.geographic:
+            east *= np.cos(np.radians(self.y[end]))
+        return np.degrees(np.arctan2(east, north))
+
+
+def distance_m(lon1: Array, lat1: Array, lon2: Array, lat2: Array) -> Floats:
+    """Great-circle distance."""
+    lon1, lat1, lon2, lat2 = map(np.radians, (lon1, lat1, lon2, lat2))
+    across = np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
+    half_chord = np.sqrt(np.minimum(np.sin((lat2 - lat1) / 2) ** 2 + across, 1))
+    return 2 * EARTH_RADIUS_M * np.arcsin(half_chord)
+
+
+def measure_along(x: Floats, y: Floats, line_starts: Array, *, geographic: bool) -> Floats:
+    """Running distance over polylines laid end to end, with a gap of one unit between lines."""
+    steps = np.zeros(len(x))
+    if geographic:
+        steps[1:] = distance_m(x[:-1], y[:-1], x[1:], y[1:])
+    else:
+        steps[1:] = np.hypot(np.diff(x), np.diff(y))
+    steps[line_starts] = 1.0
+    return np.cumsum(steps)
+
+
+def curve_order(x: Floats, y: Floats) -> Ints:
+    """Sort points along a Z-shaped space-filling curve, so that neighbours sit close in memory."""
+    extent = max(float(np.ptp(x)), float(np.ptp(y))) or 1.0
+    code = np.zeros(len(x), np.uint32)
+    for shift, values in enumerate((x, y)):
+        bits = ((values - values.min()) / extent * 0xFFFF).astype(np.uint32)
+        for spread, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+            bits = (bits | (bits << spread)) & np.uint32(mask)
+        code |= bits << shift
+    return np.argsort(code, kind="stable").astype(np.int32)

@@ -1,0 +1,1 @@
+"""The result types, their measures and their exports."""

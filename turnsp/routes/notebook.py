@@ -1,0 +1,32 @@
+"""Routes as a map in a notebook."""
+
+from collections.abc import Sequence
+
+import folium
+import numpy as np
+
+from turnsp.routes.exports import colour
+from turnsp.routes.route import Route
+
+
+def notebook_map(routes: Sequence[Route]) -> str:
+    lines = [route.line[:, 1::-1] for route in routes]
+    points = np.vstack(lines)
+    if routes[0].network.roads.shapes.geographic:
+        chart = folium.Map(tiles=None)
+        folium.TileLayer(referrer_policy="origin").add_to(chart)
+    else:  # fit the plane into the range that Leaflet zooms over
+        chart = folium.Map(tiles=None, crs="Simple")
+        corner, extent = points.min(axis=0), np.ptp(points, axis=0).max() or 1.0
+        lines = [(line - corner) / extent * 50 for line in lines]
+        points = np.vstack(lines)
+    # Later routes are drawn first and wider, so each shows where they share a street.
+    for route, line in reversed(list(zip(routes, lines, strict=True))):
+        folium.PolyLine(
+            line.tolist(),
+            color=colour(route.rank),
+            weight=2 + 2 * min(route.rank, 6),
+            tooltip=f"Route {route.rank}: {route.stretch - 1:.0%} more than the best",
+        ).add_to(chart)
+    chart.fit_bounds([points.min(axis=0).tolist(), points.max(axis=0).tolist()])
+    return chart._repr_html_()

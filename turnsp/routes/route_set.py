@@ -1,0 +1,89 @@
+"""The routes that one search returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, overload
+
+from turnsp.arrays import Floats
+from turnsp.network.network import Network
+from turnsp.routes import choice, exports
+from turnsp.routes.route import Route
+from turnsp.routes.stop_reason import StopReason, stop_message
+from turnsp.settings import Settings
+
+if TYPE_CHECKING:
+    import geopandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Routes(Sequence[Route]):
+    """Routes for one trip, best first.
+
+    Attributes:
+        overlap: Entry `[i][j]` is the share of route `i` that route `j` also uses.
+        stop_reason: Why there are no more routes; `stop_message` says it in a sentence.
+        warnings: What the caller should know about this result.
+    """
+
+    routes: tuple[Route, ...]
+    overlap: Floats
+    stop_reason: StopReason
+    warnings: list[str]
+    network: Network
+    settings: Settings
+    overlap_weight: Floats
+
+    @property
+    def stop_message(self) -> str:
+        return stop_message(self.stop_reason, self.settings)
+
+    def shares(self, scale: float = choice.DEFAULT_SCALE) -> list[choice.Share]:
+        """Each route's path-size factor and its shares under multinomial and path-size logit.
+
+        A route's utility is `-scale × stretch`.
+        """
+        return choice.shares(self, self.overlap_weight, scale)
+
+    def to_geojson(self) -> dict[str, Any]:
+        """An RFC 7946 FeatureCollection. Geometry is null without geographic coordinates."""
+        collection = exports.collection_members(self.network, self.settings)
+        collection["turnsp"] |= {"stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
+        return collection | {"features": [exports.feature(route, record) for route, record in self._records()]}
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """One row a route. It has no CRS where the network has no geographic coordinates."""
+        records = [record for _, record in self._records()]
+        return exports.geodataframe(records, [route.line for route in self], self.network)
+
+    def to_gpx(self) -> str:
+        """One GPX track a route."""
+        return exports.gpx(self, self.network)
+
+    def to_csv(self) -> str:
+        """One row a route, with its geometry as WKT."""
+        return exports.csv([record for _, record in self._records()], self, self.network)
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        return self.to_geojson()
+
+    def _records(self) -> list[tuple[Route, dict[str, Any]]]:
+        return [(r, exports.record(r, share)) for r, share in zip(self, self.shares(), strict=True)]
+
+    def _repr_html_(self) -> str:
+        from turnsp.routes.notebook import notebook_map
+
+        return notebook_map(self)
+
+    @overload
+    def __getitem__(self, index: int) -> Route: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Route]: ...
+    def __getitem__(self, index: int | slice) -> Route | Sequence[Route]:
+        return self.routes[index]
+
+    def __len__(self) -> int:
+        return len(self.routes)
+
+    def __repr__(self) -> str:
+        return f"<turnsp.Routes: costs {', '.join(f'{route.cost:g}' for route in self)}>"

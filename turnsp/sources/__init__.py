@@ -1,0 +1,1 @@
+"""Files, downloads and graphs. Each ends in one Network."""

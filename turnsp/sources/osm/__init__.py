@@ -1,0 +1,1 @@
+"""OpenStreetMap files: what a car may do in them, and the Network that follows."""

@@ -1,0 +1,41 @@
+"""An OSM file as a Network."""
+
+from pathlib import Path
+
+from turnsp.errors import InputError
+from turnsp.network.movements import find_movements
+from turnsp.network.network import Network
+from turnsp.network.rules import TurnPolicy
+from turnsp.sources.driving_side import driving_side
+from turnsp.sources.network_cache import cached
+from turnsp.sources.osm.links import build_roads
+from turnsp.sources.osm.reader import read_osm
+from turnsp.sources.osm.restrictions import resolve_restrictions
+
+
+def load_osm(path: Path) -> Network:
+    return cached(path, _build)
+
+
+def _build(path: Path) -> Network:
+    data = read_osm(path)
+    roads = build_roads(data)
+    if roads is None:
+        raise InputError(
+            f"{path.name} holds no roads that a car may use. "
+            "Export the highway ways together with their nodes."
+        )
+    movements = find_movements(roads)
+    rules, skipped, warnings = resolve_restrictions(roads, movements, data)
+    policy = TurnPolicy("points", driving_side(roads, data.driving_sides), turn_costs=True)
+    network = Network(
+        path.name,
+        roads,
+        policy,
+        rules,
+        restriction_count=len(data.restrictions),
+        skipped_relations=skipped,
+        warnings=warnings,
+    )
+    vars(network)["movements"] = movements
+    return network
