@@ -1,0 +1,68 @@
+"""Several really different, legal driving routes between two points.
+
+>>> network = turnsp.load("helsinki")
+>>> routes = turnsp.alternatives(network, (60.1655, 24.9385), (60.1765, 24.9502))
+
+Only the names in `__all__` are public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from turnsp.errors import DownloadError, InputError, NoRouteError, TurnspError
+from turnsp.version import __version__
+
+if TYPE_CHECKING:
+    from turnsp.batch.run import route_batch
+    from turnsp.network.network import Network
+    from turnsp.network.profile import RandomProfile
+    from turnsp.routes.route import Route
+    from turnsp.routes.route_set import Routes
+    from turnsp.routing import alternatives
+    from turnsp.sources.addresses import geocode
+    from turnsp.sources.download import download
+    from turnsp.sources.graphs import from_networkx
+    from turnsp.sources.load import load
+
+# Imported on first use, so that `turnsp --help` answers at once.
+_MODULE_OF = {
+    "Network": "network.network",
+    "RandomProfile": "network.profile",
+    "Route": "routes.route",
+    "Routes": "routes.route_set",
+    "alternatives": "routing",
+    "download": "sources.download",
+    "from_networkx": "sources.graphs",
+    "geocode": "sources.addresses",
+    "load": "sources.load",
+    "route_batch": "batch.run",
+}
+
+__all__ = [
+    "DownloadError",
+    "InputError",
+    "Network",
+    "NoRouteError",
+    "RandomProfile",
+    "Route",
+    "Routes",
+    "TurnspError",
+    "__version__",
+    "alternatives",
+    "download",
+    "from_networkx",
+    "geocode",
+    "load",
+    "route_batch",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'turnsp' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"turnsp.{_MODULE_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

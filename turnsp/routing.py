@@ -77,7 +77,7 @@ def describe(network: Network, trip: Trip, outcome: Outcome, settings: Settings)
         )
         for rank, path in enumerate(outcome.paths, 1)
     )
-    warnings = [*plan.warnings, *network.warnings, *_time_warnings(network, settings)]
+    warnings = [*plan.warnings, *general_warnings(network, settings)]
     return Routes(routes, overlap, outcome.stop_reason, warnings, network, settings, trip.weight)
 
 
@@ -87,10 +87,11 @@ def _stretch(cost: float, best: float) -> float:
     return math.inf if cost > 0 else 1.0
 
 
-def _time_warnings(network: Network, settings: Settings) -> list[str]:
+def general_warnings(network: Network, settings: Settings) -> list[str]:
+    """What holds for every trip on this network with these settings."""
+    warnings = [*network.warnings]
     if settings.depart is not None:
-        return [*network.day.warnings]
-    warnings = []
+        return [*warnings, *network.day.warnings]
     if len(network.graph_and_timetables[1]) > 1:
         warnings.append("No departure time was given, so every timed turn ban applies.")
     if network.profile is not None:

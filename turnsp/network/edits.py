@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from turnsp.errors import InputError
@@ -29,6 +28,7 @@ TURN_SCHEMA = Schema(
     },
     needs=(("from_node", "via_node", "to_node"), ("from_link", "to_link")),
     wanted="from_node, via_node, to_node (or from_link, to_link) and cost",
+    may_be_empty=True,
 )
 
 
@@ -52,8 +52,7 @@ def rules_from_turns(roads: Roads, turns: Iterable[Turn]) -> list[TurnRule]:
     return rules
 
 
-def read_turns(roads: Roads, path: Path) -> list[TurnRule]:
-    table = Table(path, TURN_SCHEMA, may_be_empty=True)
+def read_turns(roads: Roads, table: Table) -> list[TurnRule]:
     if not table.has("cost") and table.other_headers:
         raise InputError(
             f"{table.name} has no cost column, and it is unclear whether {table.other_headers[0]!r} "

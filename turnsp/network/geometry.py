@@ -1,6 +1,7 @@
 """The shapes of links, and measurements along them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Shapes:
         first, last = int(self.first[link]), int(self.last[link])
         return np.arange(first, last + 1) if first < last else np.arange(first, last - 1, -1)
 
+    def line(self, link: int) -> Floats:
+        points = self.points(link)
+        return np.column_stack((self.x[points], self.y[points]))
+
     def lengths(self) -> Floats:
         return np.abs(self.along[self.last] - self.along[self.first])
 
@@ -37,6 +42,7 @@ class Shapes:
         """West, south, east, north."""
         return float(self.x.min()), float(self.y.min()), float(self.x.max()), float(self.y.max())
 
+    @cached_property
     def bearings(self) -> tuple[Floats, Floats]:
         """Each link's heading where it starts and where it ends, in degrees from north."""
         return self._outward(self.first, self.last), self._outward(self.last, self.first) + 180
@@ -47,8 +53,10 @@ class Shapes:
             target = self.along[end] + np.clip(span, -_BEARING_REACH_M, _BEARING_REACH_M)
         else:
             target = self.along[end + np.sign(other_end - end)]
-        east = np.interp(target, self.along, self.x) - self.x[end]
-        north = np.interp(target, self.along, self.y) - self.y[end]
+        order = np.argsort(end)  # interpolation is several times faster in order
+        east, north = np.empty((2, len(end)))
+        east[order] = np.interp(target[order], self.along, self.x) - self.x[end[order]]
+        north[order] = np.interp(target[order], self.along, self.y) - self.y[end[order]]
         if self.geographic:
             east *= np.cos(np.radians(self.y[end]))
         return np.degrees(np.arctan2(east, north))

@@ -20,16 +20,12 @@ Sequence = tuple[int, ...]
 
 
 class Graph(NamedTuple):
+    node_count: int
     # By link.
     tail: Ints
     head: Ints
     link_cost: Floats
     is_local: Bools
-    # By node.
-    first_out: Ints
-    out_link: Ints
-    first_in: Ints
-    in_link: Ints
     # By state.
     state_link: Ints
     next_copy: Ints  # the next state of the same link, or -1
@@ -62,7 +58,8 @@ def build_graph(
 
     histories = sorted({links[:size] for links in verdicts for size in range(2, len(links))})
     state_of = {history: roads.link_count + n for n, history in enumerate(histories)}
-    state_link = np.array([*range(roads.link_count), *(h[-1] for h in histories)], np.int32)
+    state_link = np.arange(roads.link_count + len(histories), dtype=np.int32)
+    state_link[roads.link_count :] = [history[-1] for history in histories]
     counts = np.diff(movements.first)[state_link]
     first_turn = offsets(counts)
     copied = expand(movements.first[state_link], counts)
@@ -83,12 +80,11 @@ def build_graph(
 
     legal = np.isfinite(cost)
     graph = Graph(
+        roads.node_count,
         roads.tail,
         roads.head,
         roads.cost,
         roads.links_with(LinkFlag.LOCAL),
-        *roads.outgoing,
-        *roads.incoming,
         state_link,
         _chain_copies(state_link, roads.link_count),
         offsets(legal)[first_turn],

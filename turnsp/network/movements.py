@@ -40,12 +40,6 @@ class Movements:
         start = int(self.first[source])
         return start + self.target[start : self.first[source + 1]].tolist().index(target)
 
-    def along(self, links: Ints) -> Ints:
-        """The movements that join a sequence of links."""
-        counts = np.diff(self.first[np.column_stack((links[:-1], links[:-1] + 1))]).ravel()
-        options = expand(self.first[links[:-1]], counts)
-        return options[self.target[options] == np.repeat(links[1:], counts)]
-
 
 def find_movements(roads: Roads) -> Movements:
     first_out, out_links = roads.outgoing
@@ -53,7 +47,7 @@ def find_movements(roads: Roads) -> Movements:
     source = np.repeat(np.arange(roads.link_count, dtype=np.int32), counts)
     target = out_links[expand(first_out[roads.head], counts)]
 
-    start_bearing, end_bearing = roads.shapes.bearings()
+    start_bearing, end_bearing = roads.shapes.bearings
     angle = ((start_bearing[target] - end_bearing[source] + 180) % 360 - 180).astype(np.float32)
     arms = _count_arms(roads, ~roads.links_with(LinkFlag.LOCAL))
     kind = _classify(roads, source, target, angle, arms)

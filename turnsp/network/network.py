@@ -12,8 +12,9 @@ import numpy as np
 from turnsp.arrays import Floats
 from turnsp.errors import InputError
 from turnsp.files import PathLike
-from turnsp.network.edits import Turn, read_turns, rules_from_turns
+from turnsp.network.edits import TURN_SCHEMA, Turn, read_turns, rules_from_turns
 from turnsp.network.graph import Graph, build_graph
+from turnsp.network.layers import turns_geojson
 from turnsp.network.link_index import LinkIndex, build_link_index
 from turnsp.network.movements import Movements, find_movements
 from turnsp.network.profile import (
@@ -27,6 +28,7 @@ from turnsp.network.profile_table import read_profile
 from turnsp.network.roads import Roads
 from turnsp.network.rules import SkippedRelation, TurnPolicy, TurnRule
 from turnsp.network.turn_table import TurnTable, build_turn_table, crossover_rules
+from turnsp.tables import Table
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -65,7 +67,7 @@ class Network:
         a ban. With several via nodes, the rule binds only routes that drive the whole sequence.
         """
         if isinstance(turns, str | os.PathLike):
-            return self.with_edits(read_turns(self.roads, Path(turns)))
+            return self.with_edits(read_turns(self.roads, Table(Path(turns), TURN_SCHEMA)))
         return self.with_edits(rules_from_turns(self.roads, turns))
 
     def with_rules(
@@ -123,8 +125,6 @@ class Network:
 
     def turns_geojson(self) -> dict[str, Any]:
         """Every ban, priced turn and U-turn point, with its origin, as a FeatureCollection."""
-        from turnsp.network.layers import turns_geojson
-
         return turns_geojson(self)
 
     # The rest is for the layers above, and is not public.

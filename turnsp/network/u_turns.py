@@ -73,7 +73,7 @@ def find_crossovers(roads: Roads, movements: Movements) -> Ints:
     entries = np.repeat(entries, counts)
     before, gap, after = source[entries], target[entries], target[exits]
 
-    start_bearing, end_bearing = roads.shapes.bearings()
+    start_bearing, end_bearing = roads.shapes.bearings
     curve = (end_bearing[gap] - start_bearing[gap] + 180) % 360 - 180
     swing = np.abs(angle[entries] + curve + angle[exits])
     crosses = carriageway[after] & (movements.kind[exits] != Kind.U_TURN)

@@ -52,24 +52,41 @@ def record(route: Route, share: Share) -> dict[str, Any]:
     if route.depart and route.arrival:
         properties["depart"] = route.depart.isoformat(timespec="seconds")
         properties["arrival"] = route.arrival.isoformat(timespec="seconds")
-    if route.network.roads.shapes.point_id is None:  # the user's own ids say more than a line
-        properties["nodes"] = " ".join(map(str, route.nodes))
+    if _has_own_ids(route.network):
+        properties["nodes"] = "|".join(map(str, route.nodes))
         properties["links"] = "|".join(map(str, route.links))
     return properties
 
 
-def collection_members(network: Network, settings: Settings) -> dict[str, Any]:
-    """A FeatureCollection but for its features."""
-    parameters = asdict(settings) | {"depart": settings.depart and settings.depart.isoformat()}
-    about = {
+def columns(network: Network, settings: Settings) -> dict[str, type]:
+    """The names and types in a `record`, for formats that declare them first."""
+    numbers = ("cost", "duration_s", "length_m", "stretch", "max_overlap")
+    shares = ("path_size", "share_mnl", "share_psl")
+    texts = ("depart", "arrival") * bool(settings.depart) + ("nodes", "links") * _has_own_ids(network)
+    return {
+        "rank": int,
+        **dict.fromkeys(numbers, float),
+        "u_turns": int,
+        "stroke": str,
+        **dict.fromkeys(shares, float),
+        **dict.fromkeys(texts, str),
+    }
+
+
+def _has_own_ids(network: Network) -> bool:
+    return network.roads.shapes.point_id is None
+
+
+def about(network: Network, settings: Settings) -> dict[str, Any]:
+    """What it takes to credit the data and to repeat the search."""
+    return {
         "version": __version__,
         "network": network.name,
         "attribution": network.roads.attribution,
-        "parameters": parameters,
+        "parameters": asdict(settings) | {"depart": settings.depart and settings.depart.isoformat()},
         "turn_rules": asdict(network.policy) | {"user_rules": len(network.edits)},
         "profile": network.profile and network.profile.label,
     }
-    return {"type": "FeatureCollection", "turnsp": about}
 
 
 def feature(route: Route, properties: dict[str, Any]) -> dict[str, Any]:
@@ -97,8 +114,8 @@ def geodataframe(
     return geopandas.GeoDataFrame(records, geometry=geometry, crs=crs)
 
 
-def wkt_column(network: Network) -> str:
-    return "wkt" if network.roads.shapes.geographic else "wkt_plane"
+def wkt_column(*, geographic: bool) -> str:
+    return "wkt" if geographic else "wkt_plane"
 
 
 def coordinates_json(line: Floats) -> bytes:
@@ -116,7 +133,7 @@ def csv(records: list[dict[str, Any]], routes: Sequence[Route], network: Network
         [*properties.values(), "; ".join(route.main_streets), wkt(route.line)]
         for properties, route in zip(records, routes, strict=True)
     ]
-    return csv_text([[*records[0], "main_streets", wkt_column(network)], *rows])
+    return csv_text([[*records[0], "main_streets", wkt_column(geographic=network.roads.shapes.geographic)], *rows])
 
 
 def gpx(routes: Sequence[Route], network: Network) -> str:

@@ -94,7 +94,7 @@ class Route:
 
     @cached_property
     def u_turns(self) -> int:
-        return int(np.count_nonzero(turn_kinds(self.network, self.path.links) == Kind.U_TURN))
+        return turn_kinds(self.network, self.path.links).tobytes().count(Kind.U_TURN)
 
     @cached_property
     def main_streets(self) -> list[str]:

@@ -46,9 +46,10 @@ class Routes(Sequence[Route]):
 
     def to_geojson(self) -> dict[str, Any]:
         """An RFC 7946 FeatureCollection. Geometry is null without geographic coordinates."""
-        collection = exports.collection_members(self.network, self.settings)
-        collection["turnsp"] |= {"stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
-        return collection | {"features": [exports.feature(route, record) for route, record in self._records()]}
+        about = exports.about(self.network, self.settings)
+        about |= {"stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
+        features = [exports.feature(route, record) for route, record in self._records()]
+        return {"type": "FeatureCollection", "turnsp": about, "features": features}
 
     def to_geodataframe(self) -> "geopandas.GeoDataFrame":
         """One row a route. It has no CRS where the network has no geographic coordinates."""

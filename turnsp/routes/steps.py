@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints
+from turnsp.compiled import kernel
 from turnsp.network.movements import Kind
 from turnsp.network.network import Network
 from turnsp.network.roads import LinkFlag
 
+_U_TURN = int(Kind.U_TURN)
 _ABSORBED = 255  # the second turn of a median crossover
 
 
@@ -36,16 +38,28 @@ class Step(NamedTuple):
 
 def turn_kinds(network: Network, links: Ints) -> Bytes:
     """The `Kind` of each turn. Two turns through a median are one U-turn."""
-    movements = network.movements.along(links)
-    kinds = network.movements.kind[movements]
-    crossovers = network.turn_table.crossovers
-    if len(crossovers) and len(movements) > 1:
-        # Pairs are in order, so each can be looked up as one number.
-        known = crossovers.view(np.int64).ravel()
-        driven = np.column_stack((movements[:-1], movements[1:])).view(np.int64).ravel()
-        for position in np.flatnonzero(np.isin(driven, known)):
-            if kinds[position] != _ABSORBED:
-                kinds[position : position + 2] = Kind.U_TURN, _ABSORBED
+    movements = network.movements
+    return _kinds(movements.first, movements.target, movements.kind, network.turn_table.crossovers, links)
+
+
+@kernel
+def _kinds(first: Ints, target: Ints, kind: Bytes, crossovers: Ints, links: Ints) -> Bytes:
+    kinds, previous = np.empty(len(links) - 1, np.uint8), -1
+    for turn in range(len(kinds)):
+        movement = first[links[turn]]
+        while target[movement] != links[turn + 1]:
+            movement += 1
+        kinds[turn] = kind[movement]
+        low, high = 0, len(crossovers)  # they are sorted
+        while low < high:
+            middle = (low + high) // 2
+            if (crossovers[middle, 0], crossovers[middle, 1]) < (previous, movement):
+                low = middle + 1
+            else:
+                high = middle
+        if low < len(crossovers) and crossovers[low, 0] == previous and crossovers[low, 1] == movement:
+            kinds[turn - 1], kinds[turn], movement = _U_TURN, _ABSORBED, -1
+        previous = movement
     return kinds
 
 

@@ -37,7 +37,7 @@ def useful_turns(graph: Graph) -> Bools:
     """
     before, after = graph.state_link[turn_sources(graph)], graph.state_link[graph.turn_to]
     turns_back = graph.head[after] == graph.tail[before]
-    node_count = len(graph.first_out) - 1
+    node_count = graph.node_count
 
     dearest = np.zeros(node_count)
     onward = np.where(graph.turn_timetable > 0, np.inf, graph.turn_cost)[~turns_back]
@@ -47,7 +47,8 @@ def useful_turns(graph: Graph) -> Bools:
     pairs = np.sort(graph.tail.astype(np.int64) * node_count + graph.head)
     reverse = state_head.astype(np.int64) * node_count + graph.tail[graph.state_link]
     ways_back = np.searchsorted(pairs, reverse, "right") - np.searchsorted(pairs, reverse)
-    dearest[state_head[legal < np.diff(graph.first_out)[state_head] - ways_back]] = np.inf
+    ways_on = np.bincount(graph.tail, minlength=node_count)[state_head] - ways_back
+    dearest[state_head[legal < ways_on]] = np.inf
     np.maximum.at(dearest, graph.head, dearest[graph.tail])  # the spur may be two links long
 
     spur = graph.link_cost[before] + graph.turn_cost + graph.link_cost[after]

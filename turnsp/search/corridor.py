@@ -15,6 +15,8 @@ from turnsp.search.trees import Forest, fell, grow_backward, grow_forward, set_p
 from turnsp.search.walk import Path
 
 _ROUNDING = 1 + 1e-5  # the trees add in 32 bits
+_SMALL_CORRIDOR = 2000  # states; up to this many within the limit, the corridor keeps them all
+_COST_AGAINST_LENGTH = 0.5  # a slower route needs a longer plateau to be worth a look
 
 
 class Corridor(NamedTuple):
@@ -30,17 +32,17 @@ class Corridor(NamedTuple):
 
 @kernel
 def find_corridor(
-    query: Query, forest: Forest, ends: Ends, best: Path, max_cost: float, plateaus: int, room: int, lam: float
+    query: Query, forest: Forest, ends: Ends, best: Path, max_cost: float, plateaus: int
 ) -> Corridor:
-    """Keep the routes through the longest `plateaus`, or every state if `room` holds them all."""
+    """Keep the routes through this many `plateaus`, and the states that they use."""
     graph, forward, backward = query.graph, forest.forward, forest.backward
     limit = max_cost * _ROUNDING
     for links in (ends.start_state, ends.end_link, best.links):
         set_pockets(query, forest, links, np.inf)
     ahead = grow_forward(query, forest, ends, limit, _pace(query, best))
     inside = grow_backward(query, forest, ends, limit)
-    vias, lengths = np.empty(plateaus, np.int32), np.empty(plateaus)
-    count = _longest_plateaus(forest, inside, vias, lengths, lam)
+    vias, merits = np.empty(plateaus, np.int32), np.empty(plateaus)
+    count = _best_plateaus(forest, inside, vias, merits)
 
     # Parallel links can each join the two ends directly, which the trees cannot express.
     direct = [
@@ -63,7 +65,7 @@ def find_corridor(
         first[count + number + 1] = first[count + number] + 1
 
     size = _gather(query, best.states, 0)
-    size = _gather(query, backward.reached[:inside] if inside <= room else links, size)
+    size = _gather(query, backward.reached[:inside] if inside <= _SMALL_CORRIDOR else links, size)
     states = query.work.touched[:size].copy()
     from_origin, to_destination = np.empty(size, np.float32), np.empty(size, np.float32)
     for number, state in enumerate(states):
@@ -95,8 +97,8 @@ def _pace(query: Query, best: Path) -> float:
 
 
 @leaf_kernel
-def _longest_plateaus(forest: Forest, inside: int, vias: Ints, lengths: Floats, lam: float) -> int:
-    """Fill `vias` with the first state of each of the longest plateaus, longest first."""
+def _best_plateaus(forest: Forest, inside: int, vias: Ints, merits: Floats) -> int:
+    """Fill `vias` with the first state of each of the most promising plateaus, best first."""
     before, after = forest.forward.towards_root, forest.backward.towards_root
     from_origin, to_destination = forest.forward.cost, forest.backward.cost
     count = 0
@@ -107,16 +109,16 @@ def _longest_plateaus(forest: Forest, inside: int, vias: Ints, lengths: Floats, 
         end = start
         while after[end] >= 0 and before[after[end]] == end:
             end = after[end]
-        length = from_origin[end] - (from_origin[parent] if parent >= 0 else 0.0)
-        length -= lam * (from_origin[start] + to_destination[start])
-        if count == len(vias) and length <= lengths[count - 1]:
+        merit = from_origin[end] - (from_origin[parent] if parent >= 0 else 0.0)
+        merit -= _COST_AGAINST_LENGTH * (from_origin[start] + to_destination[start])
+        if count == len(vias) and merit <= merits[count - 1]:
             continue
         count = min(count + 1, len(vias))
         slot = count - 1
-        while slot and lengths[slot - 1] < length:
-            vias[slot], lengths[slot] = vias[slot - 1], lengths[slot - 1]
+        while slot and merits[slot - 1] < merit:
+            vias[slot], merits[slot] = vias[slot - 1], merits[slot - 1]
             slot -= 1
-        vias[slot], lengths[slot] = start, length
+        vias[slot], merits[slot] = start, merit
     return count
 
 
@@ -151,6 +153,11 @@ def _gather(query: Query, states: Ints, size: int) -> int:
     return size
 
 
+@kernel
+def candidate_links(corridor: Corridor, candidate: int) -> Ints:
+    return corridor.links[corridor.first[candidate] : corridor.first[candidate + 1]].copy()
+
+
 @leaf_kernel
 def enter_corridor(query: Query, corridor: Corridor) -> None:
     for number, state in enumerate(corridor.states):
@@ -159,6 +166,12 @@ def enter_corridor(query: Query, corridor: Corridor) -> None:
 
 
 @leaf_kernel
-def leave_corridor(query: Query, corridor: Corridor) -> None:
+def leave_corridor(query: Query, ends: Ends, corridor: Corridor) -> None:
+    """Put back to rest all that choosing routes in it can have changed."""
+    work = query.work
     for state in corridor.states:
-        query.work.from_origin[state] = query.work.to_destination[state] = np.inf
+        work.from_origin[state] = work.to_destination[state] = np.inf
+        link = query.graph.state_link[state]
+        work.factor[link], work.users[link] = 1.0, 0
+    for link in ends.end_link:
+        work.factor[link], work.users[link] = 1.0, 0

@@ -24,33 +24,40 @@ def find_detour(query: Query, ends: Ends, path: Path, max_stretch: float) -> tup
     if first >= 0:
         return first, last
 
-    for first in range(count):
-        previous_last = last = max(last, first - 1)
-        while last + 1 < count and path.left[last + 1] - path.entered[first] <= _PIECE * whole:
-            last += 1
-        if last == previous_last or _most_saved(query, path, first, last) <= _SAVING * whole / 2:
+    # A piece runs from the end of link `before` to the start of link `after`, turns included.
+    # -1 and `count` stand for the origin and the destination.
+    after = 0
+    for before in range(-1, count - 1):
+        previous = after = max(after, before + 1)
+        begins = path.left[before] if before >= 0 else 0.0
+        while after < count and _reaches(path, after + 1) - begins <= _PIECE * whole:
+            after += 1
+        if after == previous or _most_saved(query, path, before, after) <= _SAVING * whole:
             continue
-        enough = path.left[last] - _SAVING * whole
-        scope = Scope(enough, np.inf, False, False, False)
-        if search(query, _ends_of_piece(query, ends, path, first, last), scope):
-            return first, last
+        scope = Scope(_reaches(path, after) - _SAVING * whole, np.inf, False, False, False)
+        if search(query, _ends_of_piece(ends, path, before, after), scope):
+            return before + 1, after - 1
     return -1, -1
 
 
 @leaf_kernel
-def _most_saved(query: Query, path: Path, first: int, last: int) -> float:
+def _reaches(path: Path, position: int) -> float:
+    return path.entered[position] if position < len(path.links) else path.left[-1]
+
+
+@leaf_kernel
+def _most_saved(query: Query, path: Path, before: int, after: int) -> float:
     """An upper bound from the two trees. Most pieces follow a tree, and need no search."""
-    work, end = query.work, path.states[last]
-    finishes = last == len(path.links) - 1
-    if first == 0:
-        return np.inf if finishes else _known(path.left[last] - work.from_origin[end])
-    start = path.states[first - 1]
-    spent = path.left[last] - path.left[first - 1]
-    if finishes:
-        return spent - work.to_destination[start]
+    from_origin, to_destination = query.work.from_origin, query.work.to_destination
+    start, end = path.states[max(before, 0)], path.states[min(after, len(path.links) - 1)]
+    if after >= len(path.links) - 1:
+        return path.left[-1] - path.left[before] - to_destination[start] if before >= 0 else np.inf
+    if before < 0:
+        return _known(path.left[after] - from_origin[end])
+    spent = path.left[after] - path.left[before]
     return min(
-        _known(spent - (work.from_origin[end] - work.from_origin[start])),
-        _known(spent - (work.to_destination[start] - work.to_destination[end])),
+        _known(spent - (from_origin[end] - from_origin[start])),
+        _known(spent - (to_destination[start] - to_destination[end])),
     )
 
 
@@ -76,15 +83,11 @@ def _long_way_round(query: Query, path: Path, ratio: float) -> tuple[int, int]:
 
 
 @kernel
-def _ends_of_piece(query: Query, ends: Ends, path: Path, first: int, last: int) -> Ends:
-    graph = query.graph
+def _ends_of_piece(ends: Ends, path: Path, before: int, after: int) -> Ends:
     starts, start_at, start_cost, finishes, end_at = ends
-    if first > 0:
-        node = graph.tail[path.links[first]]
-        starts = graph.out_link[graph.first_out[node] : graph.first_out[node + 1]]
-        start_at, start_cost = np.full(len(starts), 0.0), np.full(len(starts), path.entered[first])
-    if last < len(path.links) - 1:
-        node = graph.head[path.links[last]]
-        finishes = graph.in_link[graph.first_in[node] : graph.first_in[node + 1]]
-        end_at = np.full(len(finishes), 1.0)
+    if before >= 0:
+        starts, start_cost = path.states[before : before + 1], path.left[before : before + 1]
+        start_at = np.full(1, 1.0)
+    if after < len(path.links):
+        finishes, end_at = path.links[after : after + 1], np.full(1, 0.0)
     return Ends(starts, start_at, start_cost, finishes, end_at)

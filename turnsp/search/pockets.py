@@ -20,7 +20,7 @@ class Pockets(NamedTuple):
 
 
 def find_pockets(graph: Graph) -> Pockets:
-    node_count, link_count = len(graph.first_out) - 1, len(graph.tail)
+    node_count, link_count = graph.node_count, len(graph.tail)
     public = np.flatnonzero(~graph.is_local).astype(np.int32)
     first, order = group_by(np.concatenate((graph.tail[public], graph.head[public])), node_count)
     neighbour = np.concatenate((graph.head[public], graph.tail[public]))[order]

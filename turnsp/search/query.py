@@ -70,7 +70,7 @@ def new_work(graph: Graph, pockets: Pockets) -> Work:
         factor=np.ones(links),
         end_at=np.full(links, -1.0),
         users=np.zeros(links, np.int64),
-        visited_at=np.full(len(graph.first_out), -1, np.int32),
+        visited_at=np.full(graph.node_count, -1, np.int32),
         is_open=np.zeros(len(pockets.first_state), np.bool_),
         aim=np.empty(COLUMNS, np.float32),
         heap=new_heap(slots),

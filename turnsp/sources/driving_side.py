@@ -30,7 +30,7 @@ def driving_side(roads: Roads, tagged: Sequence[str] = ()) -> str:
         return "right"
     ring = np.flatnonzero(roads.links_with(LinkFlag.ROUNDABOUT) & (roads.twin < 0))
     if len(ring):
-        start, end = roads.shapes.bearings()
+        start, end = roads.shapes.bearings
         curve = (end[ring] - start[ring] + 180) % 360 - 180
         clockwise = curve[np.abs(curve) < 170].sum()
         if abs(clockwise) >= _RING_EVIDENCE_DEGREES:

@@ -29,6 +29,11 @@ class Schema(NamedTuple):
     columns: Mapping[str, Sequence[str]]  # each name with its synonyms, the likeliest first
     needs: Sequence[Sequence[str]]  # the header must hold all of one of these
     wanted: str  # the same, for a person
+    may_be_empty: bool = False
+
+
+class _NoHeaderError(InputError):
+    pass
 
 
 class _Column(NamedTuple):
@@ -40,9 +45,9 @@ class _Column(NamedTuple):
 class Table:
     """A CSV or xlsx file. Rows are read as they are asked for, so its size does not matter."""
 
-    def __init__(self, path: Path, schema: Schema, *, may_be_empty: bool = False) -> None:
+    def __init__(self, path: Path, schema: Schema) -> None:
         self.name = path.name
-        self._may_be_empty = may_be_empty
+        self._may_be_empty = schema.may_be_empty
         closest: list[str] = []
         most = -1
         for grid in candidate_grids(path):
@@ -54,10 +59,18 @@ class Table:
                 if len(found) > most and any(cells):
                     closest, most = cells, len(found)
         seen = ", ".join(closest)[:200] if closest else "nothing"
-        raise InputError(
+        raise _NoHeaderError(
             f"{self.name} is not a {schema.kind} table: it needs a header row with "
             f"{schema.wanted}. Found: {seen}."
         )
+
+    @classmethod
+    def in_workbook(cls, path: Path, schema: Schema) -> "Table | None":
+        """The first sheet that holds such a table, if any does."""
+        try:
+            return cls(path, schema)
+        except _NoHeaderError:
+            return None
 
     def _adopt(
         self, grid: Grid, number: int, header: list[str], found: dict[str, list[_Column]]

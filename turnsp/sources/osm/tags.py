@@ -7,6 +7,13 @@ from typing import NamedTuple, TypeAlias
 
 Tags: TypeAlias = Mapping[str, str]
 
+
+class Access(IntEnum):
+    CLOSED = 0
+    LOCAL = 1
+    OPEN = 2
+
+
 # Typical speed in km/h where no limit is mapped.
 CLASS_SPEED = {
     "motorway": 90, "motorway_link": 45,
@@ -31,11 +38,13 @@ _KMH_PER = {"mph": 1.609344, "knots": 1.852}
 
 CAR_MODES = ("motorcar", "motor_vehicle", "vehicle")  # most specific first
 _ACCESS_KEYS = (*CAR_MODES, "access")
-_OPEN = {"yes", "permissive", "designated", "official", "public", "discouraged"}
-_LOCAL = {"destination", "customers", "customer", "delivery", "residents", "visitors"}
-_CLOSED = {
-    "no", "private", "permit", "agricultural", "forestry", "emergency", "military", "psv", "bus",
-    "taxi", "restricted", "use_sidepath", "employees",
+_ACCESS_WORDS = {
+    Access.OPEN: {"yes", "permissive", "designated", "official", "public", "discouraged"},
+    Access.LOCAL: {"destination", "customers", "customer", "delivery", "residents", "visitors"},
+    Access.CLOSED: {
+        "no", "private", "permit", "agricultural", "forestry", "emergency", "military", "psv",
+        "bus", "taxi", "restricted", "employees",
+    },
 }  # fmt: skip
 _FORWARD_ONLY, _BACKWARD_ONLY = {"yes", "true", "1"}, {"-1", "reverse"}
 _BOTH_WAYS = {"no", "false", "0", "alternating"}
@@ -52,12 +61,6 @@ ROAD_KEYS = (
     "impassable", "turn:lanes", *_ACCESS_KEYS,
 )  # fmt: skip
 NODE_KEYS = ("barrier", "highway", *_ACCESS_KEYS)
-
-
-class Access(IntEnum):
-    CLOSED = 0
-    LOCAL = 1
-    OPEN = 2
 
 
 class Direction(NamedTuple):
@@ -133,12 +136,11 @@ def _value(tags: Tags, key: str) -> str:
 
 
 def _access(tags: Tags, keys: tuple[str, ...], side: str = "") -> Access | None:
-    for key in keys:
-        for text in (_value(tags, f"{key}:{side}"), _value(tags, key)):
-            words = {word.strip() for word in text.split(";")}
-            for known, access in ((_OPEN, Access.OPEN), (_LOCAL, Access.LOCAL), (_CLOSED, Access.CLOSED)):
-                if words & known:
-                    return access
+    for key in (name for mode in keys for name in (f"{mode}:{side}", mode) if name in tags):
+        words = {word.strip() for word in _value(tags, key).split(";")}
+        for access, known in _ACCESS_WORDS.items():
+            if words & known:
+                return access
     return None
 
 

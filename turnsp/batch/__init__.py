@@ -1,0 +1,1 @@
+"""Many trips, on threads or a cluster."""

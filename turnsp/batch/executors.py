@@ -1,0 +1,65 @@
+"""Run a job's chunks on threads or on a Dask cluster, and hand them back in order."""
+
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+from turnsp.batch.job import Chunk, Job
+from turnsp.batch.trips import Request
+from turnsp.errors import InputError, TurnspError
+
+_CHUNKS_AHEAD_PER_THREAD = 3  # enough to keep every thread busy; more would only hold memory
+_CONNECT_S, _FIRST_WORKER_S = 10, 60
+
+
+def on_threads(job: Job, chunks: Iterable[list[Request]], workers: int) -> Generator[Chunk, None, None]:
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from _in_order(lambda chunk: pool.submit(job.run, chunk), chunks, workers)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(job: Job, chunks: Iterable[list[Request]], scheduler: str) -> Generator[Chunk, None, None]:
+    try:
+        import distributed
+
+        from turnsp.batch.plugin import JobPlugin, run_chunk
+    except ImportError as error:
+        raise InputError("A scheduler needs Dask. Install turnsp with its cluster extra.") from error
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}. Check the address.") from error
+    name = f"turnsp-{uuid.uuid4().hex}"
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
+            client.register_plugin(JobPlugin(job), name=name)
+            threads = sum(client.nthreads().values())
+            yield from _in_order(
+                lambda chunk: client.submit(run_chunk, name, tuple(chunk), pure=False), chunks, threads
+            )
+        except (OSError, ImportError, distributed.KilledWorker, distributed.CancelledError) as error:
+            raise TurnspError(
+                f"The cluster could not finish the batch ({error}). Check that it has workers, "
+                "and that each has this version of turnsp."
+            ) from error
+        finally:
+            with suppress(Exception):  # the scheduler may be what failed
+                client.unregister_worker_plugin(name)
+
+
+def _in_order(
+    submit: Callable[[list[Request]], Any], chunks: Iterable[list[Request]], threads: int
+) -> Iterator[Chunk]:
+    running: deque[Any] = deque()
+    for chunk in chunks:
+        running.append(submit(chunk))
+        if len(running) >= _CHUNKS_AHEAD_PER_THREAD * threads:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()

@@ -1,0 +1,52 @@
+"""The work of a batch, one chunk of trips at a time. It is the same on a thread and a cluster."""
+
+from typing import Any, NamedTuple
+
+from turnsp.arrays import Floats, Ints
+from turnsp.batch.trips import Request
+from turnsp.errors import TurnspError
+from turnsp.network.network import Network
+from turnsp.routes.exports import record
+from turnsp.routing import find_routes, general_warnings
+from turnsp.settings import Settings
+
+
+class Failure(NamedTuple):
+    trip_id: str
+    reason: str
+
+
+class Chunk(NamedTuple):
+    trips: int
+    records: list[dict[str, Any]]
+    lines: list[Floats]
+    failures: list[Failure]
+    loads: list[tuple[Ints, float, float]]  # a route's links, and its flow under each logit model
+
+
+class Job(NamedTuple):
+    network: Network
+    settings: Settings
+    scale: float
+
+    def run(self, requests: list[Request]) -> Chunk:
+        chunk = Chunk(len(requests), [], [], [], [])
+        general = general_warnings(self.network, self.settings)
+        for trip_id, origin, destination, demand, problem in requests:
+            try:
+                if problem:
+                    raise TurnspError(problem)
+                routes = find_routes(self.network, origin, destination, self.settings)
+            except TurnspError as error:
+                chunk.failures.append(Failure(trip_id, str(error)))
+                continue
+            about = {
+                "stop_reason": str(routes.stop_reason),
+                "warning": " ".join(w for w in routes.warnings if w not in general),
+            }
+            for route, share in zip(routes, routes.shares(self.scale), strict=True):
+                chunk.records.append({"trip_id": trip_id} | record(route, share) | about)
+                chunk.lines.append(route.line)
+                if demand is not None:
+                    chunk.loads.append((route.path.links, demand * share.mnl, demand * share.psl))
+        return chunk

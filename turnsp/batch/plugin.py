@@ -1,0 +1,21 @@
+"""What a Dask worker runs."""
+
+from collections.abc import Sequence
+
+from distributed import WorkerPlugin, get_worker
+
+from turnsp.batch.job import Chunk, Job
+from turnsp.batch.trips import Request
+
+
+class JobPlugin(WorkerPlugin):
+    """Carries the network. Dask sends a plugin once to each worker, late joiners included."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def run_chunk(plugin_name: str, requests: Sequence[Request]) -> Chunk:
+    plugin = get_worker().plugins[plugin_name]
+    assert isinstance(plugin, JobPlugin)
+    return plugin.job.run(list(requests))

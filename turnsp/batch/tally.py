@@ -1,0 +1,52 @@
+"""Add up what the chunks of a batch bring: counts, failures and link flows."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from turnsp.arrays import Floats
+from turnsp.batch.job import Chunk, Failure
+from turnsp.batch.writers import Write
+from turnsp.network.roads import Roads
+
+FLOW_COLUMNS: dict[str, type] = {
+    "link_id": str, "from_node": str, "to_node": str, "street": str,
+    "flow_mnl": float, "flow_psl": float,
+}  # fmt: skip
+_FAILURES_KEPT = 100
+
+
+@dataclass
+class BatchReport:
+    """What a batch did. `failures` holds the first hundred; `failures_path` lists them all."""
+
+    trips: int = 0
+    routes: int = 0
+    failed: int = 0
+    failures: list[Failure] = field(default_factory=list)
+    failures_path: Path | None = None
+    flows_path: Path | None = None
+    warnings: list[str] = field(default_factory=list)
+    link_flows: Floats | None = field(default=None, repr=False)  # (link, model); not public
+
+    def add(self, chunk: Chunk, link_count: int) -> None:
+        self.trips += chunk.trips
+        self.routes += len(chunk.records)
+        self.failed += len(chunk.failures)
+        self.failures += chunk.failures[: _FAILURES_KEPT - len(self.failures)]
+        if chunk.loads:
+            if self.link_flows is None:
+                self.link_flows = np.zeros((link_count, 2))
+            routes, *models = zip(*chunk.loads, strict=True)
+            links, sizes = np.concatenate(routes), [len(route) for route in routes]
+            for model, flows in enumerate(models):
+                np.add.at(self.link_flows[:, model], links, np.repeat(flows, sizes))
+
+
+def write_flows(roads: Roads, flows: Floats, write: Write) -> None:
+    for link in np.flatnonzero(flows.any(axis=1)).tolist():
+        ids = roads.link_id[link], roads.node_id[roads.tail[link]], roads.node_id[roads.head[link]]
+        values: list[Any] = [*map(str, ids), roads.street_name(link), *flows[link].tolist()]
+        write([dict(zip(FLOW_COLUMNS, values, strict=True))], [roads.shapes.line(link)])

@@ -1,0 +1,46 @@
+"""Tell longitude and latitude from a plain plane, and convert projected coordinates."""
+
+import numpy as np
+
+from turnsp.arrays import Floats
+from turnsp.errors import InputError
+
+LON_LAT = "EPSG:4326"
+PLANE = "plane"
+_LONGEST_TYPICAL_LINK_DEGREES = 0.2
+
+
+def to_lon_lat(x: Floats, y: Floats, crs: str) -> tuple[Floats, Floats]:
+    if crs.upper() != LON_LAT:
+        import pyproj
+
+        try:
+            transformer = pyproj.Transformer.from_crs(crs, LON_LAT, always_xy=True)
+        except pyproj.exceptions.ProjError as error:
+            raise InputError(
+                f"{crs!r} is not a known coordinate system. Give a code such as EPSG:3067."
+            ) from error
+        x, y = transformer.transform(x, y)
+    if not ((np.abs(x) <= 180).all() and (np.abs(y) <= 90).all()):
+        raise InputError(f"Some coordinates do not lie in {crs}. Check the coordinate system.")
+    return x, y
+
+
+def metres_per_unit(crs: str) -> float | None:
+    """For a projected system; None for one in degrees."""
+    import pyproj
+
+    to_lon_lat(np.zeros(0), np.zeros(0), crs)  # refuses an unknown one
+    system = pyproj.CRS(crs)
+    return system.axis_info[0].unit_conversion_factor if system.is_projected else None
+
+
+def looks_like_degrees(starts: Floats, ends: Floats) -> bool:
+    """Whether links with these ends, in unnamed units, could only be streets on Earth.
+
+    A schematic has round numbers or long links, and a random layout lies about the origin.
+    """
+    points = np.vstack((starts, ends))
+    in_range = (np.abs(points) <= (180, 90)).all()
+    is_fine = np.median(np.hypot(*(ends - starts).T)) < _LONGEST_TYPICAL_LINK_DEGREES
+    return bool(in_range and is_fine and np.abs(points).max(axis=1).min() > 2)

@@ -1,0 +1,30 @@
+"""Figures in words, the same on the command line and in the app."""
+
+from turnsp.routes.route import Route
+
+_MOST_IDS_SHOWN = 14
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60:02} min"
+    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
+
+
+def distance(metres: float | None) -> str:
+    if metres is None:
+        return ""
+    return f"{metres / 1000:.1f} km" if metres >= 995 else f"{round(metres, -1 * (metres > 50)):.0f} m"
+
+
+def via(route: Route) -> str:
+    """Its main streets; or its nodes, where those are the user's own names for places."""
+    if route.main_streets or route.network.roads.way_id is not None:
+        return ", ".join(route.main_streets) or "unnamed roads"
+    nodes = [str(node) for node in route.nodes]
+    if len(nodes) > _MOST_IDS_SHOWN:
+        nodes[_MOST_IDS_SHOWN // 2 : -_MOST_IDS_SHOWN // 2] = ["…"]
+    return f"nodes {'-'.join(nodes)}" if nodes else "one link"
