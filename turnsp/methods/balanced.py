@@ -9,7 +9,7 @@ search the corridor that they span, under penalties that rise gently.
 import numpy as np
 
 from turnsp.compiled import kernel
-from turnsp.methods.outcome import Outcome
+from turnsp.methods.outcome import Outcome, rank_order
 from turnsp.methods.trip import Trip
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.best_path import TIE, Scope, best_path
@@ -45,7 +45,7 @@ def balanced(trip: Trip, settings: Settings) -> Outcome:
     limits = (k, settings.max_overlap, settings.penalty, settings.max_stretch, max_cost)
     selection = Selection(*limits, trip.weight, np.empty(k), corridor.cost.copy())
     paths, overlap_bound = _choose(query, plan.ends, plan.best, corridor, selection)
-    paths[1:] = sorted(paths[1:], key=lambda path: path.left[-1])
+    paths[1:] = sorted(paths[1:], key=rank_order)
     if len(paths) == k:
         return Outcome(paths, StopReason.FOUND_ALL)
     if overlap_bound:
@@ -80,7 +80,7 @@ def _choose(
         path = walk(query, ends, candidate_links(corridor, candidate))
         if path.left[-1] > selection.max_cost or is_too_alike(query, ends, selection, chosen, path):
             continue
-        if find_detour(query, ends, path, selection.max_stretch)[0] < 0:
+        if find_detour(query, ends, best, path, selection.max_stretch)[0] < 0:
             adopt(query, ends, corridor, selection, path.links, len(chosen))
             chosen.append(path)
 
@@ -100,7 +100,7 @@ def _choose(
             for link in links:
                 factor[link] *= _GENTLE_STEP if users[link] else 1.0
             continue
-        first, last = find_detour(query, ends, path, selection.max_stretch)
+        first, last = find_detour(query, ends, best, path, selection.max_stretch)
         if first >= 0:
             for link in links[first : last + 1]:
                 factor[link] *= _DETOUR_STEP
@@ -113,7 +113,7 @@ def _choose(
     for candidate in range(len(scores) if len(chosen) < selection.k else 0):
         path = walk(query, ends, candidate_links(corridor, candidate))
         if path.left[-1] <= selection.max_cost and not is_chosen(chosen, path):
-            overlap_bound = find_detour(query, ends, path, selection.max_stretch)[0] < 0
+            overlap_bound = find_detour(query, ends, best, path, selection.max_stretch)[0] < 0
             if overlap_bound:
                 break
     leave_corridor(query, ends, corridor)

@@ -10,3 +10,8 @@ class Outcome(NamedTuple):
     paths: list[Path]
     stop_reason: StopReason
     dropped: Path | None = None  # the route at which the paper's method stopped
+
+
+def rank_order(path: Path) -> tuple[float, int, list[int]]:
+    """Cheaper first; ties as in the search itself."""
+    return float(f"{path.left[-1]:.11g}"), len(path.links), path.links.tolist()

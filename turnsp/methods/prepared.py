@@ -5,6 +5,7 @@ import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,17 +68,13 @@ class Prepared:
             if len(self._recent) > _REMEMBERED:
                 del self._recent[next(iter(self._recent))]
 
-    def connected_links(self, *, timed_bans: bool) -> tuple[Bools, Bools]:
-        """By link: whether it can be reached from the main network, and whether it leads there."""
-        key = ("connected", timed_bans)
-        if (links := self.recall(key)) is None:
-            graph = self.graph
-            arcs = make_arcs(graph, (graph.turn_timetable == 0) | (not timed_bans))
-            outward, inward = costs_from_main_part(*arcs)
-            reached = np.bincount(graph.state_link, np.isfinite(outward)) > 0
-            links = reached, np.isfinite(inward[: len(reached)])
-            self.remember(key, links)
-        return links
+    @cached_property
+    def connected_links(self) -> tuple[Bools, Bools]:
+        """By link: whether the main network always leads to it, and whether it always leads there."""
+        graph = self.graph
+        outward, inward = costs_from_main_part(graph, *make_arcs(graph, graph.turn_timetable == 0))
+        reached = np.bincount(graph.state_link, np.isfinite(outward)) > 0
+        return reached, np.isfinite(inward[: len(reached)])
 
     def clock(self, network: Network, depart: datetime | None) -> Clock:
         if depart is None:

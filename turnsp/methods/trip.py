@@ -3,7 +3,6 @@
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +62,7 @@ def open_trip(
         query = Query(prepared.graph, *prepared.tables[:2], clock, work)
         if (plan := prepared.recall(key)) is None:
             plan = _plan(roads, query, start, end) or _plan_from_connected_roads(
-                network, prepared, query, (start, end), settings.depart
+                network, prepared, query, (start, end)
             )
             prepared.remember(key, plan)
         work.is_open[plan.open_pockets] = True
@@ -111,11 +110,10 @@ def _plan_from_connected_roads(
     prepared: Prepared,
     query: Query,
     places: tuple[Place, Place],
-    depart: datetime | None,
 ) -> Plan:
     """Move whichever ends lie on roads that are cut off from the main network."""
     roads = network.roads
-    reached, leads_on = prepared.connected_links(timed_bans=depart is None)
+    reached, leads_on = prepared.connected_links
     moved, warnings, stranded = list(places), [], []
     for number, (role, connected) in enumerate((("origin", leads_on), ("destination", reached))):
         place = places[number]

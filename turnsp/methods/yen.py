@@ -11,7 +11,7 @@ import numpy as np
 
 from turnsp.arrays import Ints
 from turnsp.compiled import kernel
-from turnsp.methods.outcome import Outcome
+from turnsp.methods.outcome import Outcome, rank_order
 from turnsp.methods.trip import Trip
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.best_path import Scope, best_path
@@ -51,9 +51,8 @@ def yen(trip: Trip, settings: Settings) -> Outcome:
             rest = _branch(query, ends, path, position, np.array(barred, np.int32), max_cost)
             if len(rest):
                 new = walk(query, ends, np.concatenate((path.links[:position], rest)))
-                order = (float(f"{new.left[-1]:.11g}"), len(new.links), new.links.tolist())
                 loop = needless_loop_end(query, ends, new)
-                heapq.heappush(queue, _Candidate(order, new, position, barred, loop))
+                heapq.heappush(queue, _Candidate(rank_order(new), new, position, barred, loop))
                 if loop < 0:
                     costs = sorted([*costs, new.left[-1]])[: settings.k - 1]
     return Outcome(paths, StopReason.GAVE_UP)

@@ -73,12 +73,15 @@ def _classify(roads: Roads, source: Ints, target: Ints, angle: Singles, arms: In
 
     kind = np.where(angle < 0, Kind.LEFT, Kind.RIGHT).astype(np.uint8)
     one_way = roads.twin < 0
-    kind[(size >= U_TURN_DEGREES) & one_way[source] & one_way[target]] = Kind.U_TURN
+    same_name = (roads.street[source] == roads.street[target]) & (roads.street[source] > 0)
+    # The two halves of a divided road are often drawn converging at a wide angle.
+    is_sharp = (size >= U_TURN_DEGREES) | (same_name & (arms[node] == 3) & (size > _BEND_DEGREES))
+    kind[is_sharp & one_way[source] & one_way[target]] = Kind.U_TURN
 
     # A bend is not a turn: nothing else joins here, or the road itself carries on round.
     all_arms = _count_arms(roads, np.ones(roads.link_count, np.bool_))
     no_choice = (all_arms[node] <= 2) | (public & (arms[node] <= 2))
-    same_road = (roads.street[source] == roads.street[target]) & (roads.street[source] > 0)
+    same_road = same_name.copy()
     if roads.way_id is not None:
         same_road |= roads.way_id[source] == roads.way_id[target]
     rivals = np.full(roads.link_count, np.inf, np.float32)

@@ -14,13 +14,13 @@ _SAVING = 0.02
 
 
 @kernel
-def find_detour(query: Query, ends: Ends, path: Path, max_stretch: float) -> tuple[int, int]:
+def find_detour(query: Query, ends: Ends, best: Path, path: Path, max_stretch: float) -> tuple[int, int]:
     """The first and last position of a pointless piece, or (-1, -1). Needs a corridor entered."""
     count, whole = len(path.links), path.left[-1]
     loop_end = needless_loop_end(query, ends, path)
     if loop_end >= 0:
         return loop_end, loop_end
-    first, last = _long_way_round(query, path, 2 * max_stretch)
+    first, last = _long_way_round(query, best, path, 2 * max_stretch)
     if first >= 0:
         return first, last
 
@@ -67,18 +67,23 @@ def _known(bound: float) -> float:
 
 
 @leaf_kernel
-def _long_way_round(query: Query, path: Path, ratio: float) -> tuple[int, int]:
+def _long_way_round(query: Query, best: Path, path: Path, ratio: float) -> tuple[int, int]:
     """A piece that leaves the best route and costs `ratio` times the part that it bypasses."""
-    work, leaves = query.work, -1
-    for position, link in enumerate(path.links[:-1]):
-        if work.users[link] & 1:
-            if 0 <= leaves < position - 1:
-                spent = path.entered[position] - path.left[leaves]
-                extra = path.left[position] - work.from_origin[path.states[position]]
-                extra -= path.left[leaves] - work.from_origin[path.states[leaves]]
-                if spent > ratio * (spent - extra) and extra > _SAVING * path.left[-1]:
-                    return leaves + 1, position - 1
-            leaves = position
+    leaves = leaves_best = -1
+    for position, link in enumerate(path.links):
+        if not query.work.users[link] & 1:
+            continue
+        on_best = leaves_best + 1
+        while on_best < len(best.links) and best.links[on_best] != link:
+            on_best += 1
+        if on_best == len(best.links):  # it rejoins further back
+            continue
+        if 0 <= leaves < position - 1:
+            spent = path.entered[position] - path.left[leaves]
+            bypassed = best.entered[on_best] - best.left[leaves_best]
+            if spent > ratio * bypassed and spent - bypassed > _SAVING * path.left[-1]:
+                return leaves + 1, position - 1
+        leaves, leaves_best = position, on_best
     return -1, -1
 
 

@@ -33,9 +33,9 @@ def pop(heap: Heap, size: int) -> int:
     top, last = index(heap.state[0]), index(size - 1)
     # Sink the gap to the bottom without looking at the last entry: no branch is hard to predict.
     slot = 0
-    while 2 * slot + 2 <= last:
+    while 2 * slot + 1 < last:
         child = index(2 * slot + 1)
-        child += heap.key[child + 1] < heap.key[child]
+        child += (child + 1 < last) & (heap.key[child + 1] < heap.key[child])
         _place(heap, slot, index(heap.state[child]), heap.key[child])
         slot = child
     _rise(heap, slot, index(heap.state[last]), heap.key[last])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Bools, Floats, Singles
+from turnsp.arrays import Floats, Singles
 from turnsp.compiled import inline_kernel, kernel
 from turnsp.network.graph import Graph
 from turnsp.search.arcs import Arcs, make_arcs
@@ -24,7 +24,7 @@ class Landmarks(NamedTuple):
 def choose_landmarks(graph: Graph) -> Landmarks:
     """Spread landmarks over the main part, each as far as can be from those before it."""
     forward, backward = make_arcs(graph, np.ones(len(graph.turn_to), np.bool_))
-    outward, inward = costs_from_main_part(forward, backward)
+    outward, inward = costs_from_main_part(graph, forward, backward)
     spread = outward + inward
     spread[np.isinf(spread)] = -1
     table = np.empty((len(spread), COLUMNS), np.float32)
@@ -40,20 +40,21 @@ def choose_landmarks(graph: Graph) -> Landmarks:
     return Landmarks(table, float(largest) * 1e-6)
 
 
-def costs_from_main_part(forward: Arcs, backward: Arcs) -> tuple[Floats, Floats]:
+def costs_from_main_part(graph: Graph, forward: Arcs, backward: Arcs) -> tuple[Floats, Floats]:
     """Costs from and to one state of the largest part whose states can all reach each other."""
-    unseen: Bools = np.ones(len(forward.first) - 1, np.bool_)
+    size = graph.link_cost + graph.link_cost.mean() / 100 + 1e-9
+    unseen = (size * np.where(graph.is_local, 0.01, 1))[graph.state_link]
     heap, random = new_heap(len(unseen)), np.random.default_rng(0)
-    best_size, best = 0, (np.zeros(0), np.zeros(0))
+    best_size, best = 0.0, (np.zeros(0), np.zeros(0))
     for _ in range(_MAIN_PART_TRIES):
         if unseen.sum() <= best_size:
             break
-        hub = int(random.choice(np.flatnonzero(unseen)))
+        hub = int(random.choice(len(unseen), p=unseen / unseen.sum()))
         outward, inward = _costs(forward, hub, heap), _costs(backward, hub, heap)
         part = np.isfinite(outward + inward)
-        if part.sum() > best_size:
-            best_size, best = int(part.sum()), (outward, inward)
-        unseen &= ~part
+        if unseen[part].sum() > best_size:
+            best_size, best = unseen[part].sum(), (outward, inward)
+        unseen[part] = 0
     return best
 
 
