@@ -18,6 +18,7 @@ class Failure(NamedTuple):
 
 class Chunk(NamedTuple):
     trips: int
+    has_demand: bool
     records: list[dict[str, Any]]
     lines: list[Floats]
     failures: list[Failure]
@@ -30,7 +31,7 @@ class Job(NamedTuple):
     scale: float
 
     def run(self, requests: list[Request]) -> Chunk:
-        chunk = Chunk(len(requests), [], [], [], [])
+        chunk = Chunk(len(requests), any(r.demand is not None for r in requests), [], [], [], [])
         general = general_warnings(self.network, self.settings)
         for trip_id, origin, destination, demand, problem in requests:
             try:
@@ -47,6 +48,6 @@ class Job(NamedTuple):
             for route, share in zip(routes, routes.shares(self.scale), strict=True):
                 chunk.records.append({"trip_id": trip_id} | record(route, share) | about)
                 chunk.lines.append(route.line)
-                if demand is not None:
-                    chunk.loads.append((route.path.links, demand * share.mnl, demand * share.psl))
+                trips = 1.0 if demand is None else demand
+                chunk.loads.append((route.path.links, trips * share.mnl, trips * share.psl))
         return chunk

@@ -47,7 +47,8 @@ def route_batch(
         network: From `load`, `download` or `from_networkx`.
         trips: The path of a table, or `(trip_id, origin, destination[, demand])` tuples.
         output: Ends in .geojson, .gpkg, .csv or .parquet.
-        flows: Where link flows go if trips have a demand; by default `<output>.flows.csv`.
+        flows: Where link flows go. Trips with a demand get `<output>.flows.csv` by default;
+            those without count as one each.
         scale: Of the logit models; see `Routes.shares`.
         workers: Threads; by default one for each core.
         scheduler: The address of a Dask scheduler, to use instead of threads.
@@ -85,7 +86,7 @@ def route_batch(
                 report.add(chunk, roads.link_count)
                 if progress:
                     progress(report.trips, total)
-        if report.link_flows is not None:
+        if report.link_flows is not None and (report.has_demand or flows):
             layer = Layer("flows", FLOW_COLUMNS, roads.shapes.geographic, about)
             with open_flows(drafts.enter_context(replacing(flows_path)), layer) as write:
                 write_flows(roads, report.link_flows, write)

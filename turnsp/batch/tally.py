@@ -29,10 +29,13 @@ class BatchReport:
     failures_path: Path | None = None
     flows_path: Path | None = None
     warnings: list[str] = field(default_factory=list)
-    link_flows: Floats | None = field(default=None, repr=False)  # (link, model); not public
+    # Not public.
+    has_demand: bool = field(default=False, repr=False)
+    link_flows: Floats | None = field(default=None, repr=False)  # (link, model)
 
     def add(self, chunk: Chunk, link_count: int) -> None:
         self.trips += chunk.trips
+        self.has_demand |= chunk.has_demand
         self.routes += len(chunk.records)
         self.failed += len(chunk.failures)
         self.failures += chunk.failures[: _FAILURES_KEPT - len(self.failures)]

@@ -68,6 +68,10 @@ class Prepared:
             if len(self._recent) > _REMEMBERED:
                 del self._recent[next(iter(self._recent))]
 
+    def forget(self) -> None:
+        with self._lock:
+            self._recent.clear()
+
     @cached_property
     def connected_links(self) -> tuple[Bools, Bools]:
         """By link: whether the main network always leads to it, and whether it always leads there."""

@@ -52,7 +52,8 @@ def open_trip(
     roads = network.roads
     start = locate(roads, network.link_index, origin, "origin")
     end = locate(roads, network.link_index, destination, "destination")
-    _require_apart(start, end)
+    if start.is_same(end):
+        raise InputError("The origin and the destination are the same place. Move one of them.")
     prepared = prepare(network)
     clock = prepared.clock(network, settings.depart)
     key = (start, end, settings.depart and settings.depart.replace(tzinfo=None))
@@ -68,11 +69,6 @@ def open_trip(
         work.is_open[plan.open_pockets] = True
         yield Trip(plan, query, forest, _overlap_weight(network, settings.overlap_by, plan.best))
         work.is_open[plan.open_pockets] = False
-
-
-def _require_apart(start: Place, end: Place) -> None:
-    if (start.node, start.on_links) == (end.node, end.on_links):
-        raise InputError("The origin and the destination are the same place. Move one of them.")
 
 
 def _plan(roads: Roads, query: Query, start: Place, end: Place) -> Plan | None:
@@ -128,8 +124,7 @@ def _plan_from_connected_roads(
             f"The road nearest the {role} is cut off from the rest of the network, "
             f"so the {role} was moved {metres:.0f} m to a connected road."
         )
-    is_apart = (moved[0].node, moved[0].on_links) != (moved[1].node, moved[1].on_links)
-    if warnings and is_apart and (plan := _plan(roads, query, *moved)):
+    if warnings and not moved[0].is_same(moved[1]) and (plan := _plan(roads, query, *moved)):
         return plan._replace(warnings=tuple(warnings))
     cause = "one-way streets, turn bans or a gap in the roads keep them apart"
     if stranded:

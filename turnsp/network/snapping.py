@@ -31,6 +31,9 @@ class Place(NamedTuple):
     node_id: Hashable = None  # set where the place is a node of the source
     asked: Point | None = None  # the point it was snapped from
 
+    def is_same(self, other: "Place") -> bool:
+        return (self.node, self.on_links) == (other.node, other.on_links)
+
 
 def locate(roads: Roads, index: LinkIndex, location: Location, role: str) -> Place:
     """Find the place for a (lat, lon) or a node id. `role` names it in messages."""

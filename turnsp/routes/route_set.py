@@ -44,32 +44,32 @@ class Routes(Sequence[Route]):
         """
         return choice.shares(self, self.overlap_weight, scale)
 
-    def to_geojson(self) -> dict[str, Any]:
+    def to_geojson(self, scale: float = choice.DEFAULT_SCALE) -> dict[str, Any]:
         """An RFC 7946 FeatureCollection. Geometry is null without geographic coordinates."""
         about = exports.about(self.network, self.settings)
-        about |= {"stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
-        features = [exports.feature(route, record) for route, record in self._records()]
+        about |= {"logit_scale": scale, "stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
+        features = [exports.feature(route, record) for route, record in self._records(scale)]
         return {"type": "FeatureCollection", "turnsp": about, "features": features}
 
-    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+    def to_geodataframe(self, scale: float = choice.DEFAULT_SCALE) -> "geopandas.GeoDataFrame":
         """One row a route. It has no CRS where the network has no geographic coordinates."""
-        records = [record for _, record in self._records()]
+        records = [record for _, record in self._records(scale)]
         return exports.geodataframe(records, [route.line for route in self], self.network)
 
     def to_gpx(self) -> str:
         """One GPX track a route."""
         return exports.gpx(self, self.network)
 
-    def to_csv(self) -> str:
+    def to_csv(self, scale: float = choice.DEFAULT_SCALE) -> str:
         """One row a route, with its geometry as WKT."""
-        return exports.csv([record for _, record in self._records()], self, self.network)
+        return exports.csv([record for _, record in self._records(scale)], self, self.network)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         return self.to_geojson()
 
-    def _records(self) -> list[tuple[Route, dict[str, Any]]]:
-        return [(r, exports.record(r, share)) for r, share in zip(self, self.shares(), strict=True)]
+    def _records(self, scale: float) -> list[tuple[Route, dict[str, Any]]]:
+        return [(r, exports.record(r, share)) for r, share in zip(self, self.shares(scale), strict=True)]
 
     def _repr_html_(self) -> str:
         from turnsp.routes.notebook import notebook_map

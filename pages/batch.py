@@ -1,0 +1,53 @@
+"""Batch: routes for a table of trips, and the flows that they add up to."""
+
+import streamlit as st
+
+from turnsp.files import bundled
+from turnsp.limits import MAX_APP_TRIPS
+from turnsp.ui import batch_panel
+from turnsp.ui.frame import page
+from turnsp.ui.maps import show_map
+from turnsp.ui.network_panel import network_panel
+from turnsp.ui.settings_panel import settings_panel
+from turnsp.ui.store import store
+from turnsp.ui.text import plain
+from turnsp.ui.widgets import new_uploads, reporting
+
+MAP_HEIGHT = 660
+
+with page("Batch") as visit:
+    with st.sidebar:
+        network_panel(visit)
+        settings_panel(visit)
+
+    map_column, side_column = st.columns([13, 7])
+    with side_column.container(gap="xsmall"):
+        sample = bundled("sample_data") / f"{visit.source}-trips.csv"
+        files = new_uploads("Trips (CSV or xlsx)")
+        st.caption(
+            "Columns: `trip_id`, then `from_lat, from_lon, to_lat, to_lon` or `from_node, to_node`; "
+            f"add `demand` to weigh trips. Up to {MAX_APP_TRIPS:,}."
+        )
+        if sample.is_file() and st.button("Use the sample trips", width="stretch"):
+            files = {sample.name: sample.read_bytes()}
+        if files:
+            st.session_state["trips"] = store().keep(next(iter(files)), files)
+        trips = st.session_state.get("trips", "")
+        name = store().title(trips)
+        suffix = st.selectbox("Format", batch_panel.FORMATS, format_func=batch_panel.FORMATS.__getitem__)
+        label = f"Route {plain(name)}" if name else "Route the trips"
+        if st.button(label, type="primary", disabled=not name, width="stretch") or files:
+            with reporting(visit):
+                st.session_state["batch"] = batch_panel.run_batch(visit, store().path(trips), suffix)
+
+        result = st.session_state.get("batch")
+        if result and result.source != visit.source:
+            result = None
+        if result:
+            batch_panel.show_result(visit, result)
+            st.caption("The map adds both directions, with trips shared out by path-size logit.")
+
+    with map_column:
+        show_map(visit, "batch", {"flows": result and result.flow_layer}, height=MAP_HEIGHT, small=True)
+    if result:
+        batch_panel.show_failures(result.report)

@@ -1,0 +1,28 @@
+"""Compare: the same trip by Yen's method, the paper's and the balanced one."""
+
+import streamlit as st
+
+from turnsp.routes.route_set import Routes
+from turnsp.ui import comparison
+from turnsp.ui.frame import page
+from turnsp.ui.network_panel import network_panel
+from turnsp.ui.settings_panel import settings_panel
+from turnsp.ui.text import plain
+from turnsp.ui.trip_panel import trip_panel
+
+with page("Compare") as visit:
+    with st.sidebar:
+        network_panel(visit)
+        trip_panel(visit)
+        settings_panel(visit, with_method=False)
+
+    found = visit.routes()
+    if isinstance(found, Routes):
+        for column, method in zip(st.columns(3), ("yen", "paper", "balanced"), strict=True):
+            with column.container(gap="xsmall"):
+                comparison.method_column(visit, method)
+        comparison.count_chart(visit)
+    elif found is None:
+        st.info("Choose a trip first: type its ends in the sidebar, or click them on the Routes page.")
+    else:
+        st.error(plain(found))

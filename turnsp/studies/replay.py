@@ -1,0 +1,94 @@
+"""The inner steps of the paper's examples, from the same engine as everything else."""
+
+import heapq
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from turnsp.methods.outcome import Outcome
+from turnsp.methods.paper import paper
+from turnsp.methods.trip import open_trip
+from turnsp.network.network import Network
+from turnsp.routes.route import Route
+from turnsp.routes.stop_reason import StopReason
+from turnsp.routing import describe
+from turnsp.search.best_path import Scope, best_path
+from turnsp.search.walk import walk
+from turnsp.settings import Settings
+
+
+class Label(NamedTuple):
+    """A row of the paper's Table 2: one way of reaching the end of a link."""
+
+    link: int
+    terms: list[float]  # the link costs and the turn costs that add up to it
+    path: list[int]
+    is_least: bool
+
+
+class Round(NamedTuple):
+    penalised: list[int]
+    route: Route
+    penalised_cost: float
+    overlaps: list[float]  # with each earlier route
+    stop: StopReason | None  # why this route is dropped
+
+
+def link_labels(network: Network, origin: Hashable, destination: Hashable) -> list[Label]:
+    roads, labels = network.roads, []
+    with open_trip(network, origin, destination, Settings()) as trip:
+        for link in range(roads.link_count):
+            own = np.array([link], np.int32)
+            ends = trip.plan.ends._replace(end_link=own, end_at=np.ones(1))
+            least = best_path(trip.query, ends, Scope())
+            feeders = roads.links_into(int(roads.tail[link]))
+            stems = [best_path(trip.query, ends._replace(end_link=f), Scope()) for f in feeders[:, None]]
+            for stem in stems or [own[:0]]:
+                path = walk(trip.query, ends, np.append(stem, own))
+                terms = np.diff(np.column_stack((path.entered, path.left)).ravel())
+                is_least = np.array_equal(path.links, least)
+                labels.append(Label(link, terms[terms > 0].tolist(), path.links.tolist(), is_least))
+    return labels
+
+
+def node_based_route(
+    network: Network, origin: Hashable, destination: Hashable
+) -> tuple[list[int], float]:
+    """Dijkstra with one label for each *node*: the mistake that link labels avoid."""
+    roads, graph = network.roads, network.graph_and_timetables[0]
+    queue = [(float(roads.cost[a]), [a]) for a in roads.links_from(roads.find_node(origin) or 0).tolist()]
+    heapq.heapify(queue)
+    settled = set()
+    while queue:
+        cost, links = heapq.heappop(queue)
+        node = int(roads.head[links[-1]])
+        if node == roads.find_node(destination):
+            return links, cost
+        if node not in settled:
+            settled.add(node)
+            for turn in range(graph.first_turn[links[-1]], graph.first_turn[links[-1] + 1]):
+                onto = int(graph.turn_to[turn])
+                step = float(graph.turn_cost[turn] + roads.cost[onto])
+                heapq.heappush(queue, (cost + step, [*links, onto]))
+    return [], math.inf
+
+
+def paper_rounds(
+    network: Network, origin: Hashable, destination: Hashable, settings: Settings
+) -> list[Round]:
+    with open_trip(network, origin, destination, settings) as trip:
+        kept, reason, dropped = paper(trip, settings)
+        paths = kept if dropped is None else [*kept, dropped]
+        routes = describe(network, trip, Outcome(paths, reason), settings)
+    rounds = []
+    used: set[int] = set()
+    for number, route in enumerate(routes):
+        links = route.path.links.tolist()
+        extra = (settings.penalty - 1) * network.roads.cost[[a for a in links if a in used]].sum()
+        stop = reason if number == len(kept) else None
+        overlaps = routes.overlap[number, :number].tolist()
+        rounds.append(Round(sorted(used), route, route.cost + float(extra), overlaps, stop))
+        used.update(links)
+    return rounds

@@ -1,0 +1,49 @@
+"""One trip under many settings."""
+
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from turnsp.errors import NoRouteError
+from turnsp.methods.prepared import prepare
+from turnsp.network.network import Network
+from turnsp.network.snapping import Location
+from turnsp.routes.route_set import Routes
+from turnsp.routing import find_routes
+from turnsp.settings import Settings
+
+Ends = tuple[Location, Location]
+_DEPARTURE_STEP = timedelta(minutes=15)
+
+
+def timed_routes(network: Network, ends: Ends, settings: Settings) -> tuple[Routes, float]:
+    """The routes, and the seconds it takes to find them for a trip not seen before."""
+    prepare(network).forget()
+    start = time.perf_counter()
+    routes = find_routes(network, *ends, settings)
+    return routes, time.perf_counter() - start
+
+
+def route_counts(
+    network: Network, ends: Ends, settings: Settings, ops: Iterable[float], alphas: Iterable[float]
+) -> list[dict[str, Any]]:
+    grid = [replace(settings, max_overlap=op, alpha=alpha) for alpha in alphas for op in ops]
+    return [
+        {"Op": each.max_overlap, "alpha": each.alpha, "routes": len(find_routes(network, *ends, each))}
+        for each in grid
+    ]
+
+
+def travel_times(network: Network, ends: Ends, day: datetime) -> list[dict[str, Any]]:
+    """The best route's time for departures all through a day."""
+    midnight, rows = day.replace(hour=0, minute=0, second=0, microsecond=0), []
+    for step in range(timedelta(days=1) // _DEPARTURE_STEP):
+        depart = midnight + step * _DEPARTURE_STEP
+        with suppress(NoRouteError):  # a timed ban may close the only way
+            best = find_routes(network, *ends, Settings(k=1, depart=depart))[0]
+            hour, minutes = depart.hour + depart.minute / 60, (best.duration_s or 0) / 60
+            rows.append({"hour": hour, "departure": f"{depart:%H:%M}", "minutes": minutes})
+    return rows

@@ -1,0 +1,31 @@
+"""Start the web app from the command line."""
+
+import os
+import sys
+import threading
+
+from turnsp.files import bundled
+
+NETWORK_VARIABLE = "TURNSP_APP_NETWORK"
+
+
+def launch(network: str | None, host: str, port: int | None, *, open_browser: bool) -> None:
+    from streamlit.web import cli
+
+    from turnsp.sources.load import load
+    from turnsp.ui.warm_up import warm_up
+
+    if network is not None:
+        load(network)  # a bad path belongs in the terminal, not in the browser
+        os.environ[NETWORK_VARIABLE] = network
+    threading.Thread(target=warm_up, daemon=True).start()
+    has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    options = {
+        "server.address": host,
+        "server.port": port,
+        "server.headless": not (open_browser and has_screen),
+        # Given this, Streamlit does not ask the internet for the machine's address.
+        "browser.serverAddress": "localhost" if host in ("0.0.0.0", "::") else host,
+    }
+    flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
+    cli.main(["run", str(bundled("app.py")), *flags], prog_name="turnsp app")

@@ -1,0 +1,21 @@
+"""Compile or load every kernel before a visitor waits for it."""
+
+import threading
+from functools import cache
+
+from turnsp.routing import alternatives
+from turnsp.sources.load import load
+
+_lock = threading.Lock()
+
+
+def warm_up() -> None:
+    with _lock:
+        _run_once()
+
+
+@cache
+def _run_once() -> None:
+    network = load("sioux-falls")
+    for method in ("balanced", "yen"):
+        alternatives(network, (7, 0), (0, 3), method=method).to_csv()
