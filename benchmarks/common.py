@@ -1,0 +1,57 @@
+"""Trips, timing and child processes."""
+
+import csv
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+Point = tuple[float, float]
+Trip = tuple[Point, Point]
+
+
+def read_trips(path: Path) -> list[Trip]:
+    with path.open(encoding="utf-8-sig") as file:
+        return [
+            (
+                (float(row["from_lat"]), float(row["from_lon"])),
+                (float(row["to_lat"]), float(row["to_lon"])),
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
+def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    result = function(*args, **options)
+    return result, time.perf_counter() - start
+
+
+def run_python(*args: object, cache: Path) -> tuple[str, float, float]:
+    """Run Python in a process of its own. Returns its output, seconds and peak megabytes."""
+    # Linux counts the parent's memory towards a child's peak, so a small parent goes between.
+    relay = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run([sys.executable, *sys.argv[1:]], check=True);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", relay, *map(str, args)],
+        env=os.environ | {"TURNSP_CACHE_DIR": str(cache)},
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    *output, last = done.stdout.splitlines()
+    seconds, peak = map(float, last.split())
+    return "\n".join(output), seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def print_table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (head, ["---"] * len(head), *rows):
+        print(f"| {' | '.join(map(str, row))} |")
+    print()
