@@ -1,5 +1,6 @@
 """The command line: arguments in, exit status out. `commands` does the work."""
 
+import gc
 import logging
 import os
 import sys
@@ -183,6 +184,8 @@ def _settings(given: dict[str, Any]) -> Settings:
 
 def main() -> None:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    # Most of a short run is imports, whose many long-lived objects the collector keeps rescanning.
+    gc.set_threshold(100_000)
     try:
         app()
     except TurnspError as error:

@@ -21,7 +21,7 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)
 
 def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_DIGEST}"  # the cache file is named after this
-    options |= {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy"} | options
     try:
         # With a read-only install, numba caches in the user's cache folder instead.
         return numba.njit(cache=True, **options)(function)
@@ -32,6 +32,11 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """Compile on first use. Kernels release the GIL and do not check bounds."""
     return _compile(function)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that is done in microseconds. It keeps the GIL: handing it over takes longer."""
+    return _compile(function, nogil=False)
 
 
 def leaf_kernel(function: Function) -> Function:

@@ -62,7 +62,7 @@ def find_routes(
 
 
 def describe(network: Network, trip: Trip, outcome: Outcome, settings: Settings) -> Routes:
-    plan, overlap = trip.plan, trip.overlaps(outcome.paths)
+    plan, (overlap, path_sizes) = trip.plan, trip.overlaps(outcome.paths)
     most_shared = (overlap - np.eye(len(overlap))).max(axis=1).tolist()
     routes = tuple(
         Route(
@@ -78,7 +78,7 @@ def describe(network: Network, trip: Trip, outcome: Outcome, settings: Settings)
         for rank, path in enumerate(outcome.paths, 1)
     )
     warnings = [*plan.warnings, *general_warnings(network, settings)]
-    return Routes(routes, overlap, outcome.stop_reason, warnings, network, settings, trip.weight)
+    return Routes(routes, overlap, outcome.stop_reason, warnings, network, settings, path_sizes)
 
 
 def _stretch(cost: float, best: float) -> float:

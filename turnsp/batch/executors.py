@@ -16,6 +16,9 @@ _CONNECT_S, _FIRST_WORKER_S = 10, 60
 
 
 def on_threads(job: Job, chunks: Iterable[list[Request]], workers: int) -> Generator[Chunk, None, None]:
+    if workers == 1:
+        yield from map(job.run, chunks)
+        return
     pool = ThreadPoolExecutor(workers)
     try:
         yield from _in_order(lambda chunk: pool.submit(job.run, chunk), chunks, workers)

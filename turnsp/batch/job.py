@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from turnsp.arrays import Floats, Ints
+from turnsp.arrays import Ints
 from turnsp.batch.trips import Request
+from turnsp.batch.writers import Format
 from turnsp.errors import TurnspError
 from turnsp.network.network import Network
 from turnsp.routes.exports import record
@@ -19,8 +20,7 @@ class Failure(NamedTuple):
 class Chunk(NamedTuple):
     trips: int
     has_demand: bool
-    records: list[dict[str, Any]]
-    lines: list[Floats]
+    rows: list[Any]  # one for each route, encoded for the output
     failures: list[Failure]
     loads: list[tuple[Ints, float, float]]  # a route's links, and its flow under each logit model
 
@@ -29,10 +29,12 @@ class Job(NamedTuple):
     network: Network
     settings: Settings
     scale: float
+    output: Format
 
     def run(self, requests: list[Request]) -> Chunk:
-        chunk = Chunk(len(requests), any(r.demand is not None for r in requests), [], [], [], [])
+        chunk = Chunk(len(requests), any(r.demand is not None for r in requests), [], [], [])
         general = general_warnings(self.network, self.settings)
+        geographic = self.network.roads.shapes.geographic
         for trip_id, origin, destination, demand, problem in requests:
             try:
                 if problem:
@@ -46,8 +48,8 @@ class Job(NamedTuple):
                 "warning": " ".join(w for w in routes.warnings if w not in general),
             }
             for route, share in zip(routes, routes.shares(self.scale), strict=True):
-                chunk.records.append({"trip_id": trip_id} | record(route, share) | about)
-                chunk.lines.append(route.line)
+                properties = {"trip_id": trip_id} | record(route, share) | about
+                chunk.rows.append(self.output.encode(properties, route.line, geographic))
                 trips = 1.0 if demand is None else demand
                 chunk.loads.append((route.path.links, trips * share.mnl, trips * share.psl))
         return chunk

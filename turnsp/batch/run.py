@@ -13,7 +13,7 @@ from turnsp.batch.executors import on_cluster, on_threads
 from turnsp.batch.job import Failure, Job
 from turnsp.batch.tally import FLOW_COLUMNS, BatchReport, write_flows
 from turnsp.batch.trips import TripSource, open_trips
-from turnsp.batch.writers import Layer, writer_for
+from turnsp.batch.writers import Layer, format_of
 from turnsp.errors import InputError
 from turnsp.files import PathLike, replacing
 from turnsp.methods.prepared import prepare
@@ -55,12 +55,11 @@ def route_batch(
         progress: Called with the number of trips done, and the total if it is known.
         **settings: The keyword arguments of `alternatives`.
     """
-    job = Job(network, Settings(**settings), scale)
     check_number("scale", scale, 0, choice.MAX_SCALE)
     output = Path(output)
-    open_routes = writer_for(output)
+    job = Job(network, Settings(**settings), scale, format_of(output))
     flows_path = Path(flows) if flows else output.with_suffix(".flows.csv")
-    failures_path, open_flows = output.with_suffix(".failed.csv"), writer_for(flows_path)
+    failures_path, flows_format = output.with_suffix(".failed.csv"), format_of(flows_path)
     inputs = [Path(trips)] if isinstance(trips, str | os.PathLike) else []
     if len({path.resolve() for path in (*inputs, output, flows_path, failures_path)}) < 3 + len(inputs):
         raise InputError("The trips, the routes and the flows each need a file of their own.")
@@ -76,20 +75,20 @@ def route_batch(
         draft = drafts.enter_context(replacing(output))
         failure_log = draft.with_suffix(".failed")
         with (
-            open_routes(draft, Layer("routes", columns, roads.shapes.geographic, about)) as write,
+            job.output.open(draft, Layer("routes", columns, roads.shapes.geographic, about)) as write,
             failure_log.open("w", encoding="utf-8", newline="") as log,
         ):
             log.write(csv_text([Failure._fields]))
             for chunk in results:
-                write(chunk.records, chunk.lines)
+                write(chunk.rows)
                 log.write(csv_text(chunk.failures))
                 report.add(chunk, roads.link_count)
                 if progress:
                     progress(report.trips, total)
         if report.link_flows is not None and (report.has_demand or flows):
             layer = Layer("flows", FLOW_COLUMNS, roads.shapes.geographic, about)
-            with open_flows(drafts.enter_context(replacing(flows_path)), layer) as write:
-                write_flows(roads, report.link_flows, write)
+            with flows_format.open(drafts.enter_context(replacing(flows_path)), layer) as write:
+                write_flows(roads, report.link_flows, flows_format, write)
             report.flows_path = flows_path
         if report.failed:
             shutil.move(failure_log, drafts.enter_context(replacing(failures_path)))

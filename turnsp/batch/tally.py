@@ -8,7 +8,7 @@ import numpy as np
 
 from turnsp.arrays import Floats
 from turnsp.batch.job import Chunk, Failure
-from turnsp.batch.writers import Write
+from turnsp.batch.writers import Format, Write
 from turnsp.network.roads import Roads
 
 FLOW_COLUMNS: dict[str, type] = {
@@ -36,7 +36,7 @@ class BatchReport:
     def add(self, chunk: Chunk, link_count: int) -> None:
         self.trips += chunk.trips
         self.has_demand |= chunk.has_demand
-        self.routes += len(chunk.records)
+        self.routes += len(chunk.rows)
         self.failed += len(chunk.failures)
         self.failures += chunk.failures[: _FAILURES_KEPT - len(self.failures)]
         if chunk.loads:
@@ -48,8 +48,9 @@ class BatchReport:
                 np.add.at(self.link_flows[:, model], links, np.repeat(flows, sizes))
 
 
-def write_flows(roads: Roads, flows: Floats, write: Write) -> None:
+def write_flows(roads: Roads, flows: Floats, form: Format, write: Write) -> None:
     for link in np.flatnonzero(flows.any(axis=1)).tolist():
         ids = roads.link_id[link], roads.node_id[roads.tail[link]], roads.node_id[roads.head[link]]
         values: list[Any] = [*map(str, ids), roads.street_name(link), *flows[link].tolist()]
-        write([dict(zip(FLOW_COLUMNS, values, strict=True))], [roads.shapes.line(link)])
+        record = dict(zip(FLOW_COLUMNS, values, strict=True))
+        write([form.encode(record, roads.shapes.line(link), roads.shapes.geographic)])

@@ -1,12 +1,16 @@
-"""Write records with lines to a file, a few at a time, as GeoJSON, CSV, Parquet or GeoPackage."""
+"""Stream records with lines to a file, as GeoJSON, CSV, Parquet or GeoPackage.
+
+Encoding a row is apart from writing it, so that it happens on the workers.
+"""
 
 import json
+import struct
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import orjson
 
 from turnsp.arrays import Floats
@@ -14,8 +18,8 @@ from turnsp.errors import InputError
 from turnsp.routes.exports import coordinates_json, wkt, wkt_column
 from turnsp.tables import csv_text
 
-Records: TypeAlias = list[dict[str, Any]]
-Write: TypeAlias = Callable[[Records, list[Floats]], None]
+Record: TypeAlias = dict[str, Any]
+Write: TypeAlias = Callable[[list[Any]], object]
 
 _ROWS_AT_ONCE = 2000
 _ARROW_TYPES = {int: "int64", float: "float64", str: "string"}
@@ -28,11 +32,39 @@ class Layer(NamedTuple):
     about: dict[str, Any]  # parameters and attribution
 
 
-def writer_for(path: Path) -> Callable[[Path, Layer], AbstractContextManager[Write]]:
-    writers = {".geojson": _geojson, ".json": _geojson, ".csv": _csv, ".parquet": _parquet, ".gpkg": _geopackage}
-    if path.suffix.lower() not in writers:
+class Format(NamedTuple):
+    encode: Callable[[Record, Floats, bool], Any]  # the last says whether the line is geographic
+    open: Callable[[Path, Layer], AbstractContextManager[Write]]
+
+
+def format_of(path: Path) -> Format:
+    formats = {
+        ".geojson": Format(_feature, _geojson),
+        ".json": Format(_feature, _geojson),
+        ".csv": Format(_csv_row, _csv),
+        ".parquet": Format(_wkb_row, _parquet),
+        ".gpkg": Format(_wkb_row, _geopackage),
+    }
+    if path.suffix.lower() not in formats:
         raise InputError(f"Cannot write {path.name}: end it in .geojson, .gpkg, .csv or .parquet.")
-    return writers[path.suffix.lower()]
+    return formats[path.suffix.lower()]
+
+
+def _feature(record: Record, line: Floats, geographic: bool) -> bytes:
+    geometry = b"null"
+    if geographic:
+        geometry = b'{"type":"LineString","coordinates":%b}' % coordinates_json(line)
+    return b'\n{"type":"Feature","properties":%b,"geometry":%b}' % (orjson.dumps(record), geometry)
+
+
+def _csv_row(record: Record, line: Floats, _: bool) -> bytes:
+    # The line needs no escaping, and the csv module would take long to find that out.
+    return b'%b,"%b"\r\n' % (csv_text([record.values()])[:-2].encode(), wkt(line))
+
+
+def _wkb_row(record: Record, line: Floats, _: bool) -> Record:
+    little_endian_linestring = struct.pack("<BII", 1, 2, len(line))
+    return record | {"geometry": little_endian_linestring + line[:, :2].astype("<f8").tobytes()}
 
 
 @contextmanager
@@ -40,35 +72,15 @@ def _geojson(path: Path, layer: Layer) -> Iterator[Write]:
     with path.open("wb") as file:
         file.write(b'{"type":"FeatureCollection","turnsp":%b,"features":[' % orjson.dumps(layer.about))
         start = file.tell()
-
-        def write(records: Records, lines: list[Floats]) -> None:
-            features = [
-                b'\n{"type":"Feature","properties":%b,"geometry":%b}' % (orjson.dumps(record), geometry(line))
-                for record, line in zip(records, lines, strict=True)
-            ]
-            if features:
-                file.write(b"," * (file.tell() > start) + b",".join(features))
-
-        def geometry(line: Floats) -> bytes:
-            if not layer.geographic:
-                return b"null"
-            return b'{"type":"LineString","coordinates":%b}' % coordinates_json(line)
-
-        yield write
+        yield lambda rows: file.write(b",".join([b""] * (file.tell() > start) + rows))
         file.write(b"\n]}\n")
 
 
 @contextmanager
 def _csv(path: Path, layer: Layer) -> Iterator[Write]:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(csv_text([[*layer.columns, wkt_column(geographic=layer.geographic)]]))
-
-        def write(records: Records, lines: list[Floats]) -> None:
-            # The line needs no escaping, and the csv module would take long to find that out.
-            for record, line in zip(records, lines, strict=True):
-                file.write(f'{csv_text([record.values()])[:-2]},"{wkt(line)}"\r\n')
-
-        yield write
+    with path.open("wb") as file:
+        file.write(csv_text([[*layer.columns, wkt_column(geographic=layer.geographic)]]).encode())
+        yield lambda rows: file.write(b"".join(rows))
 
 
 @contextmanager
@@ -80,9 +92,8 @@ def _parquet(path: Path, layer: Layer) -> Iterator[Write]:
         column["crs"] = None  # left out, it would mean longitude and latitude
     geo = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
     metadata = {"geo": json.dumps(geo), "turnsp": json.dumps(layer.about)}
-    schema = _arrow_table(layer, [], []).schema.with_metadata(metadata)
     with (
-        pyarrow.parquet.ParquetWriter(path, schema) as file,
+        pyarrow.parquet.ParquetWriter(path, _schema(layer).with_metadata(metadata)) as file,
         _in_tables(layer, file.write_table) as write,
     ):
         yield write
@@ -90,8 +101,6 @@ def _parquet(path: Path, layer: Layer) -> Iterator[Write]:
 
 @contextmanager
 def _geopackage(path: Path, layer: Layer) -> Iterator[Write]:
-    import warnings
-
     import pyogrio
 
     def append(table: Any) -> None:
@@ -121,30 +130,25 @@ def _geopackage(path: Path, layer: Layer) -> Iterator[Write]:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
 
 
+def _schema(layer: Layer) -> Any:
+    import pyarrow
+
+    fields = [(name, _ARROW_TYPES[kind]) for name, kind in layer.columns.items()]
+    return pyarrow.schema([*fields, ("geometry", "binary")])
+
+
 @contextmanager
 def _in_tables(layer: Layer, flush: Callable[[Any], None]) -> Iterator[Write]:
-    waiting: tuple[Records, list[Floats]] = ([], [])
+    import pyarrow
 
-    def write(records: Records, lines: list[Floats]) -> None:
-        if len(waiting[0]) >= _ROWS_AT_ONCE:
-            flush(_arrow_table(layer, *waiting))
-            for held in waiting:
-                held.clear()
-        waiting[0].extend(records)
-        waiting[1].extend(lines)
+    schema = _schema(layer)
+    waiting: list[Record] = []
+
+    def write(rows: list[Record]) -> None:
+        if len(waiting) >= _ROWS_AT_ONCE:
+            flush(pyarrow.Table.from_pylist(waiting, schema))
+            waiting.clear()
+        waiting.extend(rows)
 
     yield write
-    flush(_arrow_table(layer, *waiting))
-
-
-def _arrow_table(layer: Layer, records: Records, lines: list[Floats]) -> Any:
-    import pyarrow
-    import shapely
-
-    schema = pyarrow.schema([(name, _ARROW_TYPES[kind]) for name, kind in layer.columns.items()])
-    geometry = []
-    if lines:
-        owner = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-        geometry = shapely.to_wkb(shapely.linestrings(np.vstack(lines)[:, :2], indices=owner))
-    table = pyarrow.Table.from_pylist(records, schema)
-    return table.append_column("geometry", pyarrow.array(geometry, pyarrow.binary()))
+    flush(pyarrow.Table.from_pylist(waiting, schema))

@@ -73,6 +73,10 @@ class Prepared:
             self._recent.clear()
 
     @cached_property
+    def all_backward_arcs(self) -> Arcs:
+        return make_arcs(self.graph, np.ones(len(self.graph.turn_to), np.bool_))[1]
+
+    @cached_property
     def connected_links(self) -> tuple[Bools, Bools]:
         """By link: whether the main network always leads to it, and whether it always leads there."""
         graph = self.graph

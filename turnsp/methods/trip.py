@@ -3,11 +3,12 @@
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Floats, Ints, offsets
+from turnsp.arrays import Floats, Ints
 from turnsp.errors import InputError, NoRouteError
 from turnsp.methods.prepared import Prepared, prepare
 from turnsp.network.geometry import distance_m
@@ -35,12 +36,14 @@ class Plan(NamedTuple):
 
 class Trip(NamedTuple):
     plan: Plan
+    prepared: Prepared
     query: Query
     forest: Forest
     weight: Floats  # by link: what overlap is measured in
 
-    def overlaps(self, paths: list[Path]) -> Floats:
-        first = offsets(np.array([len(path.links) for path in paths]))
+    def overlaps(self, paths: list[Path]) -> tuple[Floats, Floats]:
+        """The overlap matrix, and the path-size factors."""
+        first = np.array([0, *accumulate(len(path.links) for path in paths)], np.int32)
         links = np.concatenate([path.links for path in paths])
         return overlaps(self.query.work, self.plan.ends, self.weight, first, links)
 
@@ -67,7 +70,8 @@ def open_trip(
             )
             prepared.remember(key, plan)
         work.is_open[plan.open_pockets] = True
-        yield Trip(plan, query, forest, _overlap_weight(network, settings.overlap_by, plan.best))
+        weight = _overlap_weight(network, settings.overlap_by, plan.best)
+        yield Trip(plan, prepared, query, forest, weight)
         work.is_open[plan.open_pockets] = False
 
 

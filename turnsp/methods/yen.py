@@ -16,6 +16,7 @@ from turnsp.methods.trip import Trip
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.best_path import Scope, best_path
 from turnsp.search.clock import is_banned
+from turnsp.search.deadlines import set_deadline
 from turnsp.search.query import Ends, Query
 from turnsp.search.walk import Path, needless_loop_end, walk
 from turnsp.settings import Settings
@@ -31,36 +32,62 @@ class _Candidate(NamedTuple):
     loop_end: int
 
 
+class _Bound:
+    """No route can be needed that costs more than the k cheapest known so far."""
+
+    def __init__(self, trip: Trip, k: int) -> None:
+        self.trip, self.k, self.scope = trip, k, Scope()
+        self.costs = [float(trip.plan.best.left[-1])]
+        self.marked = np.zeros(0, np.int32)
+
+    def note(self, cost: float) -> None:
+        self.costs = sorted([*self.costs, cost])[: self.k]
+        if len(self.costs) < self.k:
+            return
+        best, max_cost, deadline = self.costs[0], self.costs[-1] * (1 + 1e-9), self.scope.deadline
+        if 8 * (max_cost - 0.995 * best) < deadline - 0.995 * best:  # worth a new backward search
+            self.clear()
+            deadline = max_cost * (1 + 1e-5) + 1e-9  # it is kept in 32 bits
+            arcs = self.trip.prepared.all_backward_arcs
+            self.marked = set_deadline(self.trip.query, arcs, self.trip.plan.ends, deadline)
+        self.scope = Scope(max_cost, deadline)
+
+    def clear(self) -> None:
+        self.trip.query.work.to_destination[self.marked] = np.inf
+
+
 def yen(trip: Trip, settings: Settings) -> Outcome:
-    query, ends = trip.query, trip.plan.ends
-    queue = [_Candidate((0.0, 0, []), trip.plan.best, 0, (), -1)]
+    query, ends, bound = trip.query, trip.plan.ends, _Bound(trip, settings.k)
+    queue = [_Candidate(rank_order(trip.plan.best), trip.plan.best, 0, (), -1)]
     paths: list[Path] = []
-    costs: list[float] = []  # of the cheapest loop-free candidates: nothing dearer can be needed
     for _ in range(settings.k + _LOOPS_TOLERATED):
         if not queue:
-            return Outcome(paths, StopReason.NO_OTHER_ROUTE)
+            break
         _, path, branches_at, inherited, loop_end = heapq.heappop(queue)
         if loop_end < 0:
             paths.append(path)
         if len(paths) == settings.k:
-            return Outcome(paths, StopReason.FOUND_ALL)
-        # A route with a needless loop is not offered, but routes that branch off it may be.
-        for position in range(branches_at, len(path.links) if loop_end < 0 else loop_end + 2):
+            break
+        # A route with a needless loop is not offered, but routes that branch off before it may be.
+        # Branches near the destination are quick to find, and soon give a bound.
+        for position in reversed(range(branches_at, len(path.links) if loop_end < 0 else loop_end + 2)):
             barred = (*(inherited if position == branches_at else ()), int(path.links[position]))
-            max_cost = costs[-1] * (1 + 1e-9) if len(costs) == settings.k - 1 else np.inf
-            rest = _branch(query, ends, path, position, np.array(barred, np.int32), max_cost)
+            rest = _branch(query, ends, path, position, np.array(barred, np.int32), bound.scope)
             if len(rest):
                 new = walk(query, ends, np.concatenate((path.links[:position], rest)))
                 loop = needless_loop_end(query, ends, new)
                 heapq.heappush(queue, _Candidate(rank_order(new), new, position, barred, loop))
                 if loop < 0:
-                    costs = sorted([*costs, new.left[-1]])[: settings.k - 1]
-    return Outcome(paths, StopReason.GAVE_UP)
+                    bound.note(float(new.left[-1]))
+    bound.clear()
+    if len(paths) == settings.k:
+        return Outcome(paths, StopReason.FOUND_ALL)
+    return Outcome(paths, StopReason.GAVE_UP if queue else StopReason.NO_OTHER_ROUTE)
 
 
 @kernel
 def _branch(
-    query: Query, ends: Ends, path: Path, position: int, barred: Ints, max_cost: float
+    query: Query, ends: Ends, path: Path, position: int, barred: Ints, scope: Scope
 ) -> Ints:
     """The best way on after the first `position` links of a path, not by a `barred` link."""
     graph, label = query.graph, query.work.label
@@ -78,7 +105,8 @@ def _branch(
     for state, at, cost in ways_on:
         if graph.state_link[state] not in barred:
             starts[count], start_at[count], start_cost[count] = state, at, cost
-            soonest_back = min(soonest_back, cost + (1 - at) * graph.link_cost[graph.state_link[state]] * query.clock.least_factor)
+            quickest = graph.link_cost[graph.state_link[state]] * query.clock.least_factor
+            soonest_back = min(soonest_back, cost + (1 - at) * quickest)
             count += 1
 
     # Close the path so far, and the turns off it that it would be pointless to come back for.
@@ -97,7 +125,7 @@ def _branch(
     for state in closed:
         label[state] = -np.inf
     onward = Ends(starts[:count], start_at[:count], start_cost[:count], ends.end_link, ends.end_at)
-    links = best_path(query, onward, Scope(max_cost, np.inf, False, False, False))
+    links = best_path(query, onward, scope)
     for state in closed:
         label[state] = np.inf
     return links

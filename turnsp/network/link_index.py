@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Floats, Ints, expand, offsets
-from turnsp.compiled import kernel, leaf_kernel
+from turnsp.compiled import brief_kernel, leaf_kernel
 from turnsp.network.geometry import Shapes, curve_order
 
 _FAN_OUT = 16
@@ -37,7 +37,7 @@ def _enclose(lows: Floats, highs: Floats, starts: Ints) -> Floats:
     return np.hstack((np.minimum.reduceat(lows, starts), np.maximum.reduceat(highs, starts)))
 
 
-@kernel
+@brief_kernel
 def links_near(
     index: LinkIndex,
     lines: tuple[Floats, Floats, Floats, Ints, Ints],

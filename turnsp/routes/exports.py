@@ -123,14 +123,14 @@ def coordinates_json(line: Floats) -> bytes:
     return orjson.dumps(np.round(line[:, :2], 7), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def wkt(line: Floats) -> str:
+def wkt(line: Floats) -> bytes:
     pairs = coordinates_json(line)[2:-2].replace(b",", b" ").replace(b"] [", b",")
-    return f"LINESTRING ({pairs.decode()})"
+    return b"LINESTRING (%b)" % pairs
 
 
 def csv(records: list[dict[str, Any]], routes: Sequence[Route], network: Network) -> str:
     rows = [
-        [*properties.values(), "; ".join(route.main_streets), wkt(route.line)]
+        [*properties.values(), "; ".join(route.main_streets), wkt(route.line).decode()]
         for properties, route in zip(records, routes, strict=True)
     ]
     return csv_text([[*records[0], "main_streets", wkt_column(geographic=network.roads.shapes.geographic)], *rows])

@@ -3,10 +3,10 @@
 import numpy as np
 
 from turnsp.arrays import Floats, Ints
-from turnsp.compiled import kernel
+from turnsp.compiled import brief_kernel
 
 
-@kernel
+@brief_kernel
 def trace_line(
     lines: tuple[Floats, Floats, Floats, Ints, Ints],
     links: Ints,

@@ -1,6 +1,6 @@
 """The routes that one search returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, overload
 
@@ -31,7 +31,7 @@ class Routes(Sequence[Route]):
     warnings: list[str]
     network: Network
     settings: Settings
-    overlap_weight: Floats
+    path_sizes: Floats
 
     @property
     def stop_message(self) -> str:
@@ -42,7 +42,7 @@ class Routes(Sequence[Route]):
 
         A route's utility is `-scale × stretch`.
         """
-        return choice.shares(self, self.overlap_weight, scale)
+        return choice.shares([route.stretch for route in self], self.path_sizes.tolist(), scale)
 
     def to_geojson(self, scale: float = choice.DEFAULT_SCALE) -> dict[str, Any]:
         """An RFC 7946 FeatureCollection. Geometry is null without geographic coordinates."""
@@ -82,6 +82,9 @@ class Routes(Sequence[Route]):
     def __getitem__(self, index: slice) -> Sequence[Route]: ...
     def __getitem__(self, index: int | slice) -> Route | Sequence[Route]:
         return self.routes[index]
+
+    def __iter__(self) -> Iterator[Route]:
+        return iter(self.routes)
 
     def __len__(self) -> int:
         return len(self.routes)

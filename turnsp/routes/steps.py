@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints
-from turnsp.compiled import kernel
+from turnsp.compiled import brief_kernel
 from turnsp.network.movements import Kind
 from turnsp.network.network import Network
 from turnsp.network.roads import LinkFlag
 
-_U_TURN = int(Kind.U_TURN)
+_STRAIGHT, _U_TURN = int(Kind.STRAIGHT), int(Kind.U_TURN)
 _ABSORBED = 255  # the second turn of a median crossover
 
 
@@ -42,7 +42,7 @@ def turn_kinds(network: Network, links: Ints) -> Bytes:
     return _kinds(movements.first, movements.target, movements.kind, network.turn_table.crossovers, links)
 
 
-@kernel
+@brief_kernel
 def _kinds(first: Ints, target: Ints, kind: Bytes, crossovers: Ints, links: Ints) -> Bytes:
     kinds, previous = np.empty(len(links) - 1, np.uint8), -1
     for turn in range(len(kinds)):
@@ -50,7 +50,8 @@ def _kinds(first: Ints, target: Ints, kind: Bytes, crossovers: Ints, links: Ints
         while target[movement] != links[turn + 1]:
             movement += 1
         kinds[turn] = kind[movement]
-        low, high = 0, len(crossovers)  # they are sorted
+        is_straight = kinds[turn] == _STRAIGHT and kinds[max(turn - 1, 0)] == _STRAIGHT
+        low, high = 0, 0 if is_straight else len(crossovers)  # they are sorted
         while low < high:
             middle = (low + high) // 2
             if (crossovers[middle, 0], crossovers[middle, 1]) < (previous, movement):

@@ -22,8 +22,8 @@ _TRESPASS_FACTOR = 100.0
 
 
 class Scope(NamedTuple):
-    max_cost: float = np.inf  # without penalties
-    max_label: float = np.inf  # with them
+    max_cost: float = np.inf  # penalties apart
+    deadline: float = np.inf  # the one that `set_deadline` was given
     in_corridor: bool = False  # keep to, and be guided by, `Work.to_destination`
     trespass: bool = False  # use closed local roads, as little as possible
     penalised: bool = True  # apply `Work.factor`
@@ -47,7 +47,7 @@ def search(query: Query, ends: Ends, scope: Scope) -> int:
     take_aim(query, ends)
     for number, link in enumerate(ends.end_link):
         work.end_at[link] = ends.end_at[number]
-    work.label[goal], work.hops[goal] = scope.max_label, -1
+    work.label[goal], work.hops[goal] = np.inf, -1
 
     queued = touched = np.int64(0)
     for number in range(len(ends.start_state)):
@@ -112,6 +112,8 @@ def _enter(
 
     remaining = 0.0
     if not arrives:
+        if scope.deadline < np.inf and elapsed + work.to_destination[state] > scope.deadline:
+            return queued, touched
         if scope.in_corridor:
             remaining = work.to_destination[state] * _CAUTION
         else:
@@ -140,7 +142,7 @@ def _enter(
 def _wins_tie(query: Query, slot: int, parent: int, link: int, hops: int) -> bool:
     graph, work = query.graph, query.work
     if hops != work.hops[slot]:
-        return hops < work.hops[slot] or work.hops[slot] < 0
+        return hops < work.hops[slot]
     wins = slot == len(graph.state_link) and link < work.path[0]
     rival = work.parent[slot]
     while parent != rival and parent >= 0 and rival >= 0:

@@ -65,6 +65,27 @@ def drive(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
 
 
 @inline_kernel
+def drive_back(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
+    """The inverse of `drive`: its cost for a car that *leaves* `elapsed` after departure."""
+    if not clock.running or clock.link_row[link] == 0:
+        return static_cost
+    row = clock.link_row[link]
+    now = (clock.depart_s + max(elapsed, 0.0) * clock.seconds_per_cost) % DAY_S
+    interval = clock.interval_at[int(now)]
+    left, spent = static_cost * clock.seconds_per_cost, 0.0
+    while spent <= _LONGEST_LINK_S:
+        factor = clock.factor[row, interval]
+        room = now - (clock.interval_end[interval - 1] if interval else 0.0)
+        if left * factor <= room:
+            return (spent + left * factor) / clock.seconds_per_cost
+        left -= room / factor
+        spent += room
+        interval = (interval or len(clock.interval_end)) - 1
+        now = clock.interval_end[interval]
+    return spent / clock.seconds_per_cost
+
+
+@inline_kernel
 def is_banned(clock: Clock, timetable: int, elapsed: float) -> bool:
     """Whether a turn with this timetable is closed to a car that reaches it now."""
     if timetable == 0:

@@ -1,5 +1,6 @@
 """Lower bounds on the cost to a destination, from the triangle inequality (ALT)."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,11 @@ def choose_landmarks(graph: Graph) -> Landmarks:
     spread = outward + inward
     spread[np.isinf(spread)] = -1
     table = np.empty((len(spread), COLUMNS), np.float32)
-    heap, largest = new_heap(len(spread)), 0.0
+    heaps, largest = (new_heap(len(spread)), new_heap(len(spread))), 0.0
     for column in range(0, COLUMNS, 2):
         landmark = int(spread.argmax())
-        outward, inward = _costs(forward, landmark, heap), _costs(backward, landmark, heap)
+        with ThreadPoolExecutor(2) as pool:
+            outward, inward = pool.map(_costs, (forward, backward), (landmark, landmark), heaps)
         for costs in (outward, inward):
             largest = max(largest, costs.max(where=np.isfinite(costs), initial=0))
         table[:, column] = np.minimum(outward, UNREACHABLE)

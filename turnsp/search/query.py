@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Bools, Floats, Ints, Longs, Singles
-from turnsp.compiled import inline_kernel, kernel, leaf_kernel
+from turnsp.compiled import inline_kernel, brief_kernel, leaf_kernel
 from turnsp.network.graph import Graph
 from turnsp.search.clock import Clock
 from turnsp.search.heap import Heap, new_heap
@@ -107,24 +107,31 @@ def portion(ends: Ends, links: Ints, position: int) -> float:
     return share
 
 
-@kernel
-def overlaps(work: Work, ends: Ends, weight: Floats, first: Ints, links: Ints) -> Floats:
-    """Entry [i, j] is the share of path i, by `weight`, that path j also uses."""
+@brief_kernel
+def overlaps(
+    work: Work, ends: Ends, weight: Floats, first: Ints, links: Ints
+) -> tuple[Floats, Floats]:
+    """A matrix whose [i, j] is the share of path i, by `weight`, that path j also uses; and each
+    path's size: the mean, over its weight, of one over the number of paths there.
+    """
     count = len(first) - 1
-    shared = np.zeros((count, count))
+    shared, path_size = np.zeros((count, count)), np.zeros(count)
     for path in range(count):
         for position in range(first[path], first[path + 1]):
             work.users[links[position]] |= 1 << path
     for path in range(count):
         own = links[first[path] : first[path + 1]]
         for position, link in enumerate(own):
-            size = weight[link] * portion(ends, own, position)
+            size, users = weight[link] * portion(ends, own, position), 0
             for other in range(count):
                 if work.users[link] >> other & 1:
                     shared[path, other] += size
+                    users += 1
+            path_size[path] += size / users
         whole = shared[path, path]
+        path_size[path] = path_size[path] / whole if whole > 0 else 1.0
         for other in range(count):
             shared[path, other] = shared[path, other] / whole if whole > 0 else other == path
     for link in links:
         work.users[link] = 0
-    return shared
+    return shared, path_size

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Floats, Ints
-from turnsp.compiled import kernel, leaf_kernel
+from turnsp.compiled import brief_kernel, leaf_kernel
 from turnsp.search.best_path import TIE
 from turnsp.search.clock import drive, is_banned
 from turnsp.search.query import Ends, Query, portion
@@ -20,7 +20,7 @@ class Path(NamedTuple):
     left: Floats  # the cost so far at its end; the last is infinite if the path is illegal
 
 
-@kernel
+@brief_kernel
 def walk(query: Query, ends: Ends, links: Ints) -> Path:
     count = len(links)
     path = Path(links, np.empty(count, np.int32), np.empty(count), np.empty(count))
@@ -48,7 +48,7 @@ def _follow(query: Query, ends: Ends, path: Path) -> bool:
     return True
 
 
-@kernel
+@brief_kernel
 def needless_loop_end(query: Query, ends: Ends, path: Path) -> int:
     """The position of the link that closes the first loop no turn rule calls for, or -1.
 
