@@ -13,6 +13,7 @@ import turnsp
 from benchmarks.common import Trip, print_table, read_trips, run_python, timed
 
 FORMATS = (".geojson", ".csv", ".parquet", ".gpkg")
+TIMED_TRIPS = 3000
 
 
 def write_trips(trips: list[Trip], count: int, path: Path) -> Path:
@@ -43,13 +44,13 @@ def main() -> None:
                 rows.append((f"{count:,}", f"{seconds:.0f}", f"{peak:.0f}"))
             print_table(("Trips", "Seconds", "Peak MB"), rows)
             return
-        network, table = turnsp.load(given.osm), write_trips(trips, 1000, folder / "t.csv")
+        network, table = turnsp.load(given.osm), write_trips(trips, TIMED_TRIPS, folder / "t.csv")
         for suffix in FORMATS:
             pairs = [
                 [timed(turnsp.route_batch, network, table, folder / f"r{suffix}", workers=n)[1] for n in (1, 2)]
                 for _ in range(3)
             ]
-            rates = (f"{1000 / median(column):.0f}" for column in zip(*pairs, strict=True))
+            rates = (f"{TIMED_TRIPS / median(column):.0f}" for column in zip(*pairs, strict=True))
             rows.append((suffix, *rates, f"{median(one / two for one, two in pairs):.2f}"))
         print_table(("Output", "Trips a second, one thread", "Two threads", "Ratio"), rows)
 

@@ -18,9 +18,7 @@ with page("Compare") as visit:
 
     found = visit.routes()
     if isinstance(found, Routes):
-        for column, method in zip(st.columns(3), ("yen", "paper", "balanced"), strict=True):
-            with column.container(gap="xsmall"):
-                comparison.method_column(visit, method)
+        comparison.side_by_side(visit)
         comparison.count_chart(visit)
     elif found is None:
         st.info("Choose a trip first: type its ends in the sidebar, or click them on the Routes page.")

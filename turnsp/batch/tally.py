@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ FLOW_COLUMNS: dict[str, type] = {
     "flow_mnl": float, "flow_psl": float,
 }  # fmt: skip
 _FAILURES_KEPT = 100
+_FLOWS_AT_ONCE = 2000
 
 
 @dataclass
@@ -49,8 +49,13 @@ class BatchReport:
 
 
 def write_flows(roads: Roads, flows: Floats, form: Format, write: Write) -> None:
-    for link in np.flatnonzero(flows.any(axis=1)).tolist():
-        ids = roads.link_id[link], roads.node_id[roads.tail[link]], roads.node_id[roads.head[link]]
-        values: list[Any] = [*map(str, ids), roads.street_name(link), *flows[link].tolist()]
-        record = dict(zip(FLOW_COLUMNS, values, strict=True))
-        write([form.encode(record, roads.shapes.line(link), roads.shapes.geographic)])
+    used, shapes = np.flatnonzero(flows.any(axis=1)), roads.shapes
+    for links in np.array_split(used, len(used) // _FLOWS_AT_ONCE + 1):
+        ids = roads.link_id[links], roads.node_id[roads.tail[links]], roads.node_id[roads.head[links]]
+        texts = [map(str, column.tolist()) for column in ids]
+        rows = zip(*texts, map(roads.street_name, links), *flows[links].T.tolist(), strict=True)
+        records = (dict(zip(FLOW_COLUMNS, row, strict=True)) for row in rows)
+        write([
+            form.encode(record, shapes.line(link), shapes.geographic)
+            for record, link in zip(records, links.tolist(), strict=True)
+        ])  # fmt: skip

@@ -32,8 +32,9 @@ class Shapes:
         return np.arange(first, last + 1) if first < last else np.arange(first, last - 1, -1)
 
     def line(self, link: int) -> Floats:
-        points = self.points(link)
-        return np.column_stack((self.x[points], self.y[points]))
+        first, last = self.first.item(link), self.last.item(link)
+        span = slice(min(first, last), max(first, last) + 1)
+        return np.array((self.x[span], self.y[span])).T[:: 1 if first < last else -1]
 
     def lengths(self) -> Floats:
         return np.abs(self.along[self.last] - self.along[self.first])

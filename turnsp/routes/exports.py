@@ -7,7 +7,6 @@ from dataclasses import asdict
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import orjson
 
 from turnsp.arrays import Floats
@@ -120,7 +119,7 @@ def wkt_column(*, geographic: bool) -> str:
 
 def coordinates_json(line: Floats) -> bytes:
     """`[[x,y],…]` to seven decimals, which is OpenStreetMap's own precision."""
-    return orjson.dumps(np.round(line[:, :2], 7), option=orjson.OPT_SERIALIZE_NUMPY)
+    return orjson.dumps(line[:, :2].copy().round(7), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def wkt(line: Floats) -> bytes:

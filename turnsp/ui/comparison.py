@@ -3,11 +3,14 @@
 from dataclasses import replace
 from statistics import mean
 
+import numpy as np
 import streamlit as st
 
+from turnsp.routes.route_set import Routes
 from turnsp.settings import Settings
 from turnsp.studies import sweeps
 from turnsp.ui import charts
+from turnsp.ui.map_layers import Projection
 from turnsp.ui.maps import show_map, trip_scene
 from turnsp.ui.store import Recipe, store
 from turnsp.ui.text import METHOD_TITLES, plain
@@ -23,12 +26,23 @@ _ALPHAS = [0.2, 0.5, 1.0, 1.8, 3.0, 5.0]
 _MOST_COUNTED = 10
 
 
-def method_column(visit: Visit, method: str) -> None:
+def side_by_side(visit: Visit) -> None:
     ends = visit.origin, visit.destination
-    routes, seconds = sweeps.timed_routes(visit.network, ends, replace(visit.settings, method=method))
-    title, summary = _INTRODUCTIONS[method]
-    st.markdown(f"**{title}**  \n{summary}")
-    show_map(visit, method, trip_scene(visit, routes), height=400, small=True)
+    results = [
+        sweeps.timed_routes(visit.network, ends, replace(visit.settings, method=method))
+        for method in _INTRODUCTIONS
+    ]
+    points = np.vstack([route.line for routes, _ in results for route in routes])
+    frame = Projection(visit.network.roads).to_map([points.min(axis=0), points.max(axis=0)])
+    for column, (routes, seconds) in zip(st.columns(len(results)), results, strict=True):
+        with column.container(gap="xsmall"):
+            method = routes.settings.method
+            st.markdown("**{}**  \n{}".format(*_INTRODUCTIONS[method]))
+            show_map(visit, method, trip_scene(visit, routes) | {"frame": frame}, height=400, small=True)
+            _figures(routes, seconds)
+
+
+def _figures(routes: Routes, seconds: float) -> None:
     others = routes[1:]
     figures = {
         "Routes": str(len(routes)),
@@ -40,7 +54,7 @@ def method_column(visit: Visit, method: str) -> None:
     }
     rows = "".join(f"<tr><td>{name}</td><td><b>{value}</b></td></tr>" for name, value in figures.items())
     st.html(f'<table class="pairs">{rows}</table>')
-    if len(routes) < visit.settings.k:
+    if len(routes) < routes.settings.k:
         st.caption(plain(routes.stop_message))
 
 

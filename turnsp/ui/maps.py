@@ -27,6 +27,7 @@ from turnsp.ui.visit import ENDS, Visit
 from turnsp.ui.widgets import reporting
 
 LAYER_TITLES = {"bans": "Turn bans", "u_turns": "U-turn points"}
+_LARGEST_SHOWN_WHOLE = 200  # nodes of a network on a plane
 _OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 
 
@@ -68,6 +69,7 @@ def show_map(
         "tiles": roads.shapes.geographic and os.environ.get("TURNSP_TILE_URL", _OSM_TILES),
         "geographic": roads.shapes.geographic,
         "attribution": roads.attribution if roads.shapes.geographic else "",
+        "isLarge": roads.node_count > _LARGEST_SHOWN_WHOLE,
         "offersDownload": roads.shapes.geographic and name == "routes",
     }
     chart = folium.Map(tiles=None, max_zoom=20, zoom_snap=0.25, double_click_zoom=on_event is None)

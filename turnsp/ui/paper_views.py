@@ -71,7 +71,7 @@ def kim_example() -> None:
     with left:
         labels = [f"{link} ({cost:g})" for link, cost in zip(roads.link_id, roads.cost, strict=True)]
         lines = [(best.path.links.tolist(), COLOURS[0]), (wrong, COLOURS[1])]
-        st.image(diagram(roads, lines, labels=labels, marked=("5", "6"), unit=(100, 110)))
+        st.image(diagram(roads, lines, labels=labels, marked=("5", "6"), unit=(100, 150)))
         st.caption("Link numbers, with costs in brackets. The turns 2→5→6 and 3→6→s cost 900.")
         st.markdown(
             f"**Labels on links** (blue) find {_joined(best.links)}, at cost **{best.cost:g}**.\n\n"

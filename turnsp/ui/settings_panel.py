@@ -30,7 +30,7 @@ _PROFILES = {None: "Free-flowing all day", "rush-hour": "Rush hours (illustrativ
 
 
 def penalty_caption(penalty: float) -> str:
-    return f"Streets already used count **Oz = {penalty:,.2f}** times."
+    return f"Used streets count **Oz = {penalty:,.2f}** ×"
 
 
 def settings_panel(visit: Visit, *, with_method: bool = True) -> None:

@@ -48,7 +48,7 @@ def rule_text(network: Network, rule: TurnRule) -> str:
 def origin_text(rule: TurnRule) -> str:
     if rule.origin == "user":
         return "your edit"
-    reason = rule.reason.replace("_", " ") if rule.relation_id else rule.reason
+    reason = re.sub(r"\b(?:no|only)_\w+", lambda tag: f"“{tag[0].replace('_', ' ')}”", rule.reason)
     return f"{rule.origin}: {reason}"
 
 

@@ -5,10 +5,10 @@ turnsp.backdrop = function (data, geographic) {
   // By style, from motorways to local roads: fill, edge, width at zoom 16, first zoom shown.
   const STYLES = [
     ["#f6c98b", "#d9a55e", 8, 0], ["#f8d9a3", "#d9b474", 8, 0], ["#fdeab8", "#d6bf85", 7, 0],
-    ["#fff6d6", "#cfc5a0", 6.5, 0], ["#ffffff", "#c4c0b6", 6, 0], ["#ffffff", "#cfcbc2", 4.5, 12],
+    ["#fff6d6", "#cfc5a0", 6.5, 0], ["#ffffff", "#b9b4a8", 6, 0], ["#ffffff", "#bfbab0", 4.5, 12],
     ["#f9f8f5", "#dcd8cf", 2.5, 14],
   ];
-  const SCENERY = { green: "#d3e4c5", water: "#b3d3e3", building: "#dfdbd2" };
+  const SCENERY = { green: "#d3e4c5", water: "#b3d3e3", building: "#e2ded5" };
   const lines = new turnsp.Lines(data);
   const scenery = Object.entries(data.scenery).map(([kind, all]) => [kind, all.map(turnsp.project)]);
   const nodes = turnsp.project(data.nodes.flatMap((node) => node.slice(0, 2)));
@@ -21,7 +21,7 @@ turnsp.backdrop = function (data, geographic) {
     const widths = new Map();
     for (let line = lines.count - 1; line >= 0; line--) {
       const street = data.street[line], name = data.names[street];
-      if (!name || zoom < (data.style[line] < 4 ? 14 : 16)) continue;
+      if (!name || zoom < (data.style[line] < 4 ? 14 : 15)) continue;
       const a = 2 * first[line], b = 2 * first[line + 1] - 2;
       const dx = (pixels[b] - pixels[a]) * scale, dy = (pixels[b + 1] - pixels[a + 1]) * scale;
       if (!widths.has(street)) widths.set(street, context.measureText(name).width);
@@ -31,7 +31,7 @@ turnsp.backdrop = function (data, geographic) {
       for (let i = a; i < b; i += 2) {
         bulge = Math.max(bulge, Math.abs((pixels[i] - x) * dy - (pixels[i + 1] - y) * dx) * scale / length);
       }
-      if (length < width * 0.45 || width > 300 || bulge > 4) continue;
+      if (length < width * 0.3 || width > 300 || bulge > 4) continue;
       const cell = (px, py, size) => `${Math.floor(px / size)} ${Math.floor(py / size)}`;
       const cells = [`${street}: ${cell(x * scale, y * scale, 400)}`];
       for (let step = -width / 2 - 14; step <= width / 2 + 14; step += 7) {

@@ -48,7 +48,7 @@ turnsp.Lines = class {
 turnsp.canvasLayer = function (paint, options) {
   const layer = L.gridLayer({ maxZoom: 20, updateWhenZooming: false, ...options });
   layer.createTile = function ({ x, y, z }) {
-    const canvas = document.createElement("canvas"), density = window.devicePixelRatio > 1 ? 2 : 1;
+    const canvas = document.createElement("canvas"), density = 2; // stays sharp between zoom levels
     canvas.width = canvas.height = 256 * density;
     const context = canvas.getContext("2d"), scale = 2 ** z;
     context.scale(density, density);

@@ -2,7 +2,7 @@
 "use strict";
 
 (function () {
-  const EVENTS_KEPT = 8, ROUTE_WIDTH = 4;
+  const EVENTS_KEPT = 8, ROUTE_WIDTH = 4.5;
   const events = [], shown = new Map();
   let map, setup, legend, scene = {}, stamp = 0;
 
@@ -17,23 +17,44 @@
     window.Streamlit.setComponentValue({ events: events.slice(-EVENTS_KEPT) });
   }
 
-  // A line moved sideways by `options.offset` pixels, so that routes on one street lie side by side.
+  // A line whose segments are moved sideways by `options.offsets` pixels.
   const Ribbon = L.Polyline.extend({
     _projectLatlngs(places, rings, bounds) {
-      const exact = places.map((place) => this._map.project(place).subtract(this._map.getPixelOrigin()));
-      const points = L.LineUtil.simplify(exact, 1.5)
-        .filter((point, i, all) => i === 0 || i === all.length - 1 || point.distanceTo(all[i - 1]) > 2);
+      const origin = this._map.getPixelOrigin(), points = [];
+      places.forEach((place, i) => {
+        const point = Object.assign(this._map.project(place).subtract(origin), { offset: this.options.offsets[i] });
+        // Detail finer than the offset would only curl the line.
+        if (i === 0 || i === places.length - 1 || point.distanceTo(points.at(-1)) > 5) points.push(point);
+      });
       const normal = (a, b) => L.point(a.y - b.y, b.x - a.x).divideBy(a.distanceTo(b) || 1);
       rings.push(points.map((point, i) => {
-        const before = i > 0 ? normal(points[i - 1], point) : null;
+        const before = normal(points[Math.max(i - 1, 0)], points[Math.max(i, 1)]);
         const after = i < points.length - 1 ? normal(point, points[i + 1]) : before;
-        const sum = (before ?? after).add(after), square = sum.x ** 2 + sum.y ** 2;
-        const moved = point.add(sum.multiplyBy(2 * this.options.offset / Math.max(square, 1.5)));
-        bounds.extend(moved);
-        return moved;
+        const offsets = [points[Math.max(i - 1, 0)].offset, point.offset];
+        const sine = before.x * after.y - before.y * after.x;
+        // At a corner, where the two moved segments meet; elsewhere, half-way between them.
+        const shift = Math.abs(sine) > 0.5
+          ? L.point(offsets[0] * after.y - offsets[1] * before.y, offsets[1] * before.x - offsets[0] * after.x).divideBy(sine)
+          : before.multiplyBy(offsets[0] / 2).add(after.multiplyBy(offsets[1] / 2));
+        bounds.extend(point.add(shift));
+        return point.add(shift);
       }));
     },
   });
+
+  // Routes that share a street, in either direction, lie side by side; one alone lies on it.
+  function lanes(routes, gap) {
+    const users = new Map();
+    const segments = routes.map(({ line, rank }) => line.slice(1).map((to, i) => {
+      const ends = [`${line[i]}`, `${to}`], isReversed = ends[0] > ends[1], key = `${ends.sort()}`;
+      if (!users.has(key)) users.set(key, { ranks: [], isReversed });
+      const street = users.get(key);
+      street.ranks.push(rank);
+      return { ranks: street.ranks, lane: street.ranks.length - 1, side: isReversed === street.isReversed ? 1 : -1 };
+    }));
+    return segments.map((each) => [...each, each.at(-1)]
+      .map(({ ranks, lane, side }) => side * gap * (lane - (ranks.length - 1) / 2)));
+  }
 
   function control(position, element) {
     L.DomEvent.disableClickPropagation(element);
@@ -47,9 +68,10 @@
   }
 
   function frame() {
-    const lines = (scene.routes ?? []).flatMap((route) => route.line), ends = Object.values(scene.markers ?? {});
-    const isTrip = setup.geographic && ends.length === 2;
-    map.fitBounds(isTrip ? [...lines, ...ends] : setup.bounds, { padding: [36, 36], maxZoom: 17, animate: false });
+    const lines = scene.frame ?? (scene.routes ?? []).flatMap((route) => route.line);
+    const ends = Object.values(scene.markers ?? {});
+    const isTrip = (setup.geographic || setup.isLarge) && ends.length === 2;
+    map.fitBounds(isTrip ? [...lines, ...ends] : setup.bounds, { padding: [30, 30], maxZoom: 17, animate: false });
   }
 
   // The view outlives this frame, which a change of page replaces.
@@ -94,9 +116,10 @@
 
   function drawRoutes(group) {
     const routes = scene.routes ?? [], gap = routes.length > 6 ? 3 : ROUTE_WIDTH;
+    const offsets = lanes(routes, gap);
     const isChosen = (route) => route.rank === scene.selected;
     const style = (route) => ({
-      offset: (route.rank - (routes.length + 1) / 2) * gap,
+      offsets: offsets[routes.indexOf(route)],
       weight: isChosen(route) ? 7 : gap,
       opacity: scene.selected && !isChosen(route) ? 0.4 : 1,
     });
