@@ -1,22 +1,34 @@
 import os
+import socket
+import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import turnsp
+import turnsp.cli
+from tests.fake_services import FakeServices
 from tests.scenario import Scenario
 
 ROOT = Path(__file__).parents[1]
-NOBODY_HOME = "http://127.0.0.1:9"
+
+
+@pytest.fixture(scope="session")
+def nobody_home():
+    """A loopback address that we hold but do not listen on, so connections to it are refused."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 @pytest.fixture(scope="session", autouse=True)
-def isolated(tmp_path_factory):
+def isolated(tmp_path_factory, nobody_home):
     """Keep tests, and the programs they start, out of the user's cache and off the internet."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TURNSP_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
-        patch.setenv("TURNSP_OVERPASS_URL", NOBODY_HOME)
-        patch.setenv("TURNSP_NOMINATIM_URL", NOBODY_HOME)
+        patch.setenv("TURNSP_OVERPASS_URL", f"http://{nobody_home}")
+        patch.setenv("TURNSP_NOMINATIM_URL", f"http://{nobody_home}")
         patch.setenv("TURNSP_TILE_URL", "")
         patch.setenv("NO_PROXY", "127.0.0.1,localhost")
         yield
@@ -59,3 +71,27 @@ def real_data():
         return folder / name
 
     return find
+
+
+@pytest.fixture
+def services(monkeypatch, tmp_path):
+    server = FakeServices()
+    monkeypatch.setenv("TURNSP_OVERPASS_URL", server.url)
+    monkeypatch.setenv("TURNSP_NOMINATIM_URL", server.url)
+    monkeypatch.setenv("TURNSP_CACHE_DIR", str(tmp_path / "cache"))
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def cli(monkeypatch, capfd):
+    """Run the command line in this process. Returns its exit status, output and messages."""
+    monkeypatch.setattr("turnsp.cli.gc", Mock())  # its tuning suits a whole process only
+
+    def run(*args):
+        monkeypatch.setattr(sys, "argv", ["turnsp", *map(str, args)])
+        with pytest.raises(SystemExit) as stopped:
+            turnsp.cli.main()
+        return stopped.value.code, *capfd.readouterr()
+
+    return run
