@@ -39,15 +39,23 @@ def main() -> None:
         if given.memory:
             run_python("-m", "turnsp", "info", given.osm, cache=folder)  # so both runs reopen it
             for count in (10_000, 100_000):
-                table, output = write_trips(trips, count, folder / "t.csv"), folder / f"r{given.memory}"
-                _, seconds, peak = run_python("-m", "turnsp", "batch", given.osm, table, "-o", output, cache=folder)
+                table, output = (
+                    write_trips(trips, count, folder / "t.csv"),
+                    folder / f"r{given.memory}",
+                )
+                _, seconds, peak = run_python(
+                    "-m", "turnsp", "batch", given.osm, table, "-o", output, cache=folder
+                )
                 rows.append((f"{count:,}", f"{seconds:.0f}", f"{peak:.0f}"))
             print_table(("Trips", "Seconds", "Peak MB"), rows)
             return
         network, table = turnsp.load(given.osm), write_trips(trips, TIMED_TRIPS, folder / "t.csv")
         for suffix in FORMATS:
             pairs = [
-                [timed(turnsp.route_batch, network, table, folder / f"r{suffix}", workers=n)[1] for n in (1, 2)]
+                [
+                    timed(turnsp.route_batch, network, table, folder / f"r{suffix}", workers=n)[1]
+                    for n in (1, 2)
+                ]
                 for _ in range(3)
             ]
             rates = (f"{TIMED_TRIPS / median(column):.0f}" for column in zip(*pairs, strict=True))

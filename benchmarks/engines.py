@@ -50,7 +50,10 @@ class Osrm:
         self.build_s = sum(_run(home / "bin" / tool, *args) for tool, *args in steps)
         self.osrm = osrm
         self.engine = osrm.OSRM(
-            storage_config=str(base), algorithm="MLD", use_shared_memory=False, max_alternatives=K - 1
+            storage_config=str(base),
+            algorithm="MLD",
+            use_shared_memory=False,
+            max_alternatives=K - 1,
         )
 
     def query(self, origin: Point, destination: Point) -> Any:
@@ -76,7 +79,9 @@ class Valhalla:
         config = valhalla.get_config(tile_extract="", tile_dir=folder / "tiles")
         config["service_limits"]["max_alternates"] = K - 1
         (path := folder / "valhalla.json").write_text(json.dumps(config))
-        self.build_s = _run(Path(valhalla.__file__).parent / "bin/valhalla_build_tiles", "-c", path, pbf)
+        self.build_s = _run(
+            Path(valhalla.__file__).parent / "bin/valhalla_build_tiles", "-c", path, pbf
+        )
         self.actor = valhalla.Actor(path)
 
     def query(self, origin: Point, destination: Point) -> Any:
@@ -95,7 +100,7 @@ class Valhalla:
 
 
 class NetworkX:
-    """What an OSMnx user would write: nearest nodes, and five searches under the paper's penalty."""
+    """What an OSMnx user would write: nearest nodes, then five penalised searches."""
 
     name = "NetworkX (no turns)"
 
@@ -108,12 +113,17 @@ class NetworkX:
 
     def query(self, origin: Point, destination: Point) -> Any:
         scale = (1, math.cos(math.radians(origin[0])))
-        ends = [self.nodes[np.hypot(*((self.places - p) * scale).T).argmin()] for p in (origin, destination)]
+        ends = [
+            self.nodes[np.hypot(*((self.places - p) * scale).T).argmin()]
+            for p in (origin, destination)
+        ]
         used: set[tuple[int, int]] = set()
         lines = []
         for _ in range(K):
             path = nx.shortest_path(
-                self.graph, *ends, lambda u, v, data: data["cost"] * (2**1.8 if (u, v) in used else 1)
+                self.graph,
+                *ends,
+                lambda u, v, data: data["cost"] * (2**1.8 if (u, v) in used else 1),
             )
             edges = [self.graph.edges[edge] for edge in pairwise(path)]
             points = [point for edge in edges for point in edge["geometry"].coords]

@@ -24,7 +24,7 @@ def _segments(line: Line) -> dict[tuple[Point, Point], float]:
 
 
 def usable(lines: Sequence[Line], max_stretch: float) -> list[Line]:
-    """Those within the stretch limit and within Op of each earlier usable one, in the order given."""
+    """Those within the stretch limit, and within Op of each earlier usable one."""
     kept: list[tuple[Line, dict[tuple[Point, Point], float]]] = []
     for line in (line for line in lines if len(line.points) > 1):
         own = _segments(line)
@@ -55,7 +55,9 @@ def has_detour(route: turnsp.Route) -> bool:
     for start in np.unique(np.searchsorted(arrives, np.arange(0, 9 * tenth, tenth / 8))):
         end = min(np.searchsorted(arrives, leaves[start] + tenth), len(points) - 1)
         try:
-            best = turnsp.alternatives(route.network, points[start][::-1], points[end][::-1], k=1)[0]
+            best = turnsp.alternatives(route.network, points[start][::-1], points[end][::-1], k=1)[
+                0
+            ]
         except turnsp.TurnspError:
             continue
         if arrives[end] - leaves[start] > max(1.25 * best.cost, 0.9 * tenth):

@@ -25,7 +25,9 @@ ROUNDS = 3
 RUSH_HOUR = datetime(2026, 3, 2, 8)
 
 
-def race(engines: list[Any], trips: list[Trip], network: turnsp.Network, rounds: int = ROUNDS) -> dict[str, Any]:
+def race(
+    engines: list[Any], trips: list[Trip], network: turnsp.Network, rounds: int = ROUNDS
+) -> dict[str, Any]:
     """Engines take turns, trip by trip, so that a busy moment slows them all alike."""
     lines: dict[str, list[list[Line]]] = defaultdict(list)
     seconds = defaultdict(list)
@@ -51,12 +53,24 @@ def report_routes(results: dict[str, Any], tight: list[list[Line]]) -> None:
     for name, (answers, ms) in results.items():
         kept = [measures.usable(lines, 1.4) for lines in answers]
         count = mean(map(len, kept))
-        nearer = mean(len(measures.usable(lines, 1.25)) for lines in (tight if name == "turnsp" else answers))
-        stretch = mean([line.cost / lines[0].cost for lines in kept for line in lines[1:]] or [np.nan])
+        nearer = mean(
+            len(measures.usable(lines, 1.25)) for lines in (tight if name == "turnsp" else answers)
+        )
+        stretch = mean(
+            [line.cost / lines[0].cost for lines in kept for line in lines[1:]] or [np.nan]
+        )
         figures = mean(map(len, answers)), count, nearer, stretch
         times = np.nanmedian(ms), np.nanpercentile(ms, 95), np.nanmedian(ms) / count
         rows.append((name, *(f"{x:.2f}" for x in figures), *(f"{x:.1f}" for x in times)))
-    head = ("Returned", "Usable", "Usable at 1.25", "Mean stretch", "Median ms", "95th ms", "ms a usable route")
+    head = (
+        "Returned",
+        "Usable",
+        "Usable at 1.25",
+        "Mean stretch",
+        "Median ms",
+        "95th ms",
+        "ms a usable route",
+    )
     print_table(("Engine", *head), rows)
 
 
@@ -66,9 +80,15 @@ def report_quality(network: turnsp.Network, trips: list[Trip], results: dict[str
     found = [turnsp.alternatives(network, *trip) for trip in trips]
     detours = [measures.has_detour(route) for routes in found for route in routes[1:]]
     print(f"Alternatives with a detour: {sum(detours)} of {len(detours)}")
-    print(f"Best routes failing the same test: {sum(measures.has_detour(r[0]) for r in found)} of {len(found)}")
+    print(
+        f"Best routes failing the same test: {sum(measures.has_detour(r[0]) for r in found)} of "
+        f"{len(found)}"
+    )
     print(f"Answers that break a limit: {sum(len(measures.usable(a, 1.4)) < len(a) for a in ours)}")
-    print(f"Usable at 1.25 of the routes asked for at 1.4: {mean(len(measures.usable(a, 1.25)) for a in ours):.2f}")
+    print(
+        "Usable at 1.25 of the routes asked for at 1.4: "
+        f"{mean(len(measures.usable(a, 1.25)) for a in ours):.2f}"
+    )
     for name in ("turnsp", Valhalla.name):
         pairs = zip(results[name][0], results[Osrm.name][0], strict=True)
         shares = [measures.agreement(a[0], b[0]) for a, b in pairs if a and b]
@@ -87,7 +107,9 @@ def report_departure_times(network: turnsp.Network, trips: list[Trip]) -> None:
     rows = []
     for method in ("balanced", "paper", "yen"):
         engines = [Turnsp(network, method=method)]
-        engines += [Turnsp(n, str(i), method=method, depart=RUSH_HOUR) for i, n in enumerate(profiled)]
+        engines += [
+            Turnsp(n, str(i), method=method, depart=RUSH_HOUR) for i, n in enumerate(profiled)
+        ]
         static, *others = (np.nanmedian(ms) for _, ms in race(engines, trips, network, 1).values())
         rows.append((method, f"{static:.1f}", *(f"{ms / static:.2f}" for ms in others)))
     print_table(("Method", "Static ms", "Rush hour over static", "Random over static"), rows)
@@ -98,14 +120,26 @@ def report_opening(source: Path, trip: Trip, valhalla_s: float, folder: Path) ->
     runs = defaultdict(list)
     for number in range(ROUNDS):
         for stage in ("First open", "Reopening"):
-            _, whole_s, peak = run_python("-m", "turnsp", "route", source, *ends, cache=folder / f"a{number}")
-            runs[stage].append((open_in_process(source, trip, folder / f"b{number}")[0], whole_s, peak))
+            _, whole_s, peak = run_python(
+                "-m", "turnsp", "route", source, *ends, cache=folder / f"a{number}"
+            )
+            runs[stage].append(
+                (open_in_process(source, trip, folder / f"b{number}")[0], whole_s, peak)
+            )
     rows = []
     for stage, figures in runs.items():
         inner_s, whole_s, peak = np.median(figures, axis=0)
         times = (f"{s:.2f} s ({s / valhalla_s:.3f})" for s in (inner_s, whole_s))
         rows.append((stage, *times, f"{peak:.0f} MB"))
-    print_table(("File to first route (over Valhalla's build)", "In a running program", "`turnsp route`", "Peak"), rows)
+    print_table(
+        (
+            "File to first route (over Valhalla's build)",
+            "In a running program",
+            "`turnsp route`",
+            "Peak",
+        ),
+        rows,
+    )
 
 
 def main() -> None:
@@ -122,10 +156,16 @@ def main() -> None:
             merger.add_file(str(given.osm))
             merger.apply(writer, simplify=True)
         osrm, valhalla = Osrm(pbf, folder), Valhalla(pbf, folder)
-        print(f"{network!r}. Building: OSRM {osrm.build_s:.1f} s, Valhalla {valhalla.build_s:.1f} s\n")
+        print(
+            f"{network!r}. Building: OSRM {osrm.build_s:.1f} s, Valhalla {valhalla.build_s:.1f} s\n"
+        )
         results = race([Turnsp(network), osrm, valhalla], trips, network)
-        results |= race([Turnsp(network, "turnsp, paper", method="paper"), NetworkX(network)], trips, network, 1)
-        report_routes(results, race([Turnsp(network, max_stretch=1.25)], trips, network, 1)["turnsp"][0])
+        results |= race(
+            [Turnsp(network, "turnsp, paper", method="paper"), NetworkX(network)], trips, network, 1
+        )
+        report_routes(
+            results, race([Turnsp(network, max_stretch=1.25)], trips, network, 1)["turnsp"][0]
+        )
         report_quality(network, trips, results)
         report_departure_times(network, trips)
         report_opening(given.osm, trips[0], valhalla.build_s, folder)

@@ -41,7 +41,9 @@ def tile(source: Path, network: turnsp.Network, target: Path) -> tuple[float, fl
                     writer.add_way(mutable.Way(id=item.id + shift, nodes=nodes, tags=tags))
                 else:
                     members = [(m.type, m.ref + shift, m.role) for m in item.members]
-                    writer.add_relation(mutable.Relation(id=item.id + shift, members=members, tags=tags))
+                    writer.add_relation(
+                        mutable.Relation(id=item.id + shift, members=members, tags=tags)
+                    )
         way_id = len(copies) * ID_STEP
         for ((column, row), shift), axis in product(copies.items(), (0, 1)):
             neighbour = copies.get((column + 1 - axis, row + axis))

@@ -25,20 +25,26 @@ with page("Batch") as visit:
         sample = bundled("sample_data") / f"{visit.source}-trips.csv"
         files = new_uploads("Trips (CSV or xlsx)")
         st.caption(
-            "Columns: `trip_id`, then `from_lat, from_lon, to_lat, to_lon` or `from_node, to_node`; "
-            f"add `demand` to weigh trips. Up to {MAX_APP_TRIPS:,}."
+            "Columns: `trip_id`, then `from_lat, from_lon, to_lat, to_lon` or `from_node, "
+            f"to_node`; add `demand` to weigh trips. Up to {MAX_APP_TRIPS:,}."
         )
         if sample.is_file() and st.button("Use the sample trips", width="stretch"):
             files = {sample.name: sample.read_bytes()}
         if files:
-            st.session_state["trips"] = store().keep(next(iter(files)), files)
+            st.session_state.update(trips=store().keep(next(iter(files)), files), run_now=True)
+            st.rerun()
         trips = st.session_state.get("trips", "")
         name = store().title(trips)
-        suffix = st.selectbox("Format", batch_panel.FORMATS, format_func=batch_panel.FORMATS.__getitem__)
+        suffix = st.selectbox(
+            "Format", batch_panel.FORMATS, format_func=batch_panel.FORMATS.__getitem__
+        )
         label = f"Route {plain(name)}" if name else "Route the trips"
-        if st.button(label, type="primary", disabled=not name, width="stretch") or files:
+        pressed = st.button(label, type="primary", disabled=not name, width="stretch")
+        if st.session_state.pop("run_now", pressed):
             with reporting(visit):
-                st.session_state["batch"] = batch_panel.run_batch(visit, store().path(trips), suffix)
+                st.session_state["batch"] = batch_panel.run_batch(
+                    visit, store().path(trips), suffix
+                )
 
         result = st.session_state.get("batch")
         if result and result.source != visit.source:
@@ -48,6 +54,8 @@ with page("Batch") as visit:
             st.caption("The map adds both directions, with trips shared out by path-size logit.")
 
     with map_column:
-        show_map(visit, "batch", {"flows": result and result.flow_layer}, height=MAP_HEIGHT, small=True)
+        show_map(
+            visit, "batch", {"flows": result and result.flow_layer}, height=MAP_HEIGHT, small=True
+        )
     if result:
         batch_panel.show_failures(result.report)

@@ -21,6 +21,8 @@ with page("Compare") as visit:
         comparison.side_by_side(visit)
         comparison.count_chart(visit)
     elif found is None:
-        st.info("Choose a trip first: type its ends in the sidebar, or click them on the Routes page.")
+        st.info(
+            "Choose a trip first: type its ends in the sidebar, or click them on the Routes page."
+        )
     else:
         st.error(plain(found))

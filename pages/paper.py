@@ -17,22 +17,37 @@ SECTIONS = {
 with page("Paper"):
     with st.sidebar:
         st.markdown("**Sioux Falls.** The paper uses Op 0.5 and alpha 1.8.")
-        op = st.slider(OP_LABEL, 0.05, 1.0, 0.5, 0.05, help=OP_HELP, key="paper op", persist_state="session")
+        op = st.slider(
+            OP_LABEL, 0.05, 1.0, 0.5, 0.05, help=OP_HELP, key="paper op", persist_state="session"
+        )
         alpha = st.slider(
-            ALPHA_LABEL, 0.1, 5.0, 1.8, 0.1, "%.1f", help=ALPHA_HELP, key="paper alpha", persist_state="session"
+            ALPHA_LABEL,
+            0.1,
+            5.0,
+            1.8,
+            0.1,
+            "%.1f",
+            help=ALPHA_HELP,
+            key="paper alpha",
+            persist_state="session",
         )
         st.caption(penalty_caption(Settings(max_overlap=op, alpha=alpha).penalty))
-        bans = st.toggle("Ban left turns at 11, 14 and 23", key="paper bans", persist_state="session")
+        bans = st.toggle(
+            "Ban left turns at 11, 14 and 23", key="paper bans", persist_state="session"
+        )
         extra_ban = st.checkbox(
-            "With them, ban 22-21-20", key="paper extra ban", persist_state="session",
+            "With them, ban 22-21-20",
+            key="paper extra ban",
+            persist_state="session",
             help="The paper does not state this ban, but Tables 4 and 5 need it.",
-        )  # fmt: skip
+        )
         by_links = st.checkbox("Count overlap in links", key="paper links", persist_state="session")
     settings = Settings(5, op, alpha, "paper", overlap_by="links" if by_links else "cost")
 
     st.markdown(
         "Yongtaek Lim and Hyunmyung Kim, *A shortest path algorithm for real road network based on "
-        "path overlap*. All that is not marked “printed” is computed now, by the engine behind the map."
+        "path overlap*. All that is not marked “printed” is computed now, by the engine behind the "
+        "map."
     )
     kim, *tabs = st.tabs(["Kim’s example", *SECTIONS], key="paper section", on_change="rerun")
     with kim:

@@ -26,11 +26,19 @@ with page("Routes") as visit:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{prompt(visit)}**", width="stretch")
             bound(
-                visit, st.pills, "Map layers", visit.layers, lambda new: setattr(visit, "layers", new),
-                options=list(LAYER_TITLES), format_func=LAYER_TITLES.get,
-                selection_mode="multi", label_visibility="collapsed",
-            )  # fmt: skip
-        scene = trip_scene(visit, routes or (), selected=selected) | rule_layers(visit, visit.layers)
+                visit,
+                st.pills,
+                "Map layers",
+                visit.layers,
+                lambda new: setattr(visit, "layers", new),
+                options=list(LAYER_TITLES),
+                format_func=LAYER_TITLES.get,
+                selection_mode="multi",
+                label_visibility="collapsed",
+            )
+        scene = trip_scene(visit, routes or (), selected=selected) | rule_layers(
+            visit, visit.layers
+        )
         show_map(visit, "routes", scene, height=MAP_HEIGHT, on_event=trip_events(visit))
 
     with st.sidebar:

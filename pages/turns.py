@@ -32,16 +32,22 @@ with page("Turns") as visit:
 
     found = visit.routes()
     routes = found if isinstance(found, Routes) else None
-    route = routes[visit.selected - 1 if 0 < visit.selected <= len(routes) else 0] if routes else None
+    route = (
+        routes[visit.selected - 1 if 0 < visit.selected <= len(routes) else 0] if routes else None
+    )
     explanation = explain(routes[0]) if routes else None
 
     map_column, side_column = st.columns([13, 7])
     with map_column.container(gap="xsmall"):
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             layers = st.pills(
-                "Map layers", list(LAYER_TITLES), default=list(LAYER_TITLES), format_func=LAYER_TITLES.__getitem__,
-                selection_mode="multi", label_visibility="collapsed",
-            )  # fmt: skip
+                "Map layers",
+                list(LAYER_TITLES),
+                default=list(LAYER_TITLES),
+                format_func=LAYER_TITLES.__getitem__,
+                selection_mode="multi",
+                label_visibility="collapsed",
+            )
             st.space("stretch")
             rules_panel.edit_buttons(visit)
         scene = trip_scene(visit, routes or (), selected=route.rank if route else 0)

@@ -36,7 +36,9 @@ def _sample():
         elif item.is_way():
             element["nodes"] = [node.ref for node in item.nodes]
         else:
-            element["members"] = [{"type": names[m.type], "ref": m.ref, "role": m.role} for m in item.members]
+            element["members"] = [
+                {"type": names[m.type], "ref": m.ref, "role": m.role} for m in item.members
+            ]
         elements[element["type"]][item.id] = element
     return elements
 
@@ -44,7 +46,9 @@ def _sample():
 def run_query(match):
     data, numbers = _sample(), [float(number) for number in match["poly"].split()]
     area = shapely.Polygon(zip(numbers[1::2], numbers[::2], strict=True))
-    inside = {n for n, node in data["node"].items() if shapely.contains_xy(area, node["lon"], node["lat"])}
+    inside = {
+        n for n, node in data["node"].items() if shapely.contains_xy(area, node["lon"], node["lat"])
+    }
 
     def touches(element):
         if element["type"] == "relation":
@@ -89,7 +93,10 @@ class _Handler(BaseHTTPRequestHandler):
         if shape:
             west, south, east, north = map(str, shape.bounds)
             point = {"lat": str(shape.centroid.y), "lon": str(shape.centroid.x), "importance": 0.5}
-            matches = [point | {"boundingbox": [south, north, west, east], "geojson": shape.__geo_interface__}]
+            matches = [
+                point
+                | {"boundingbox": [south, north, west, east], "geojson": shape.__geo_interface__}
+            ]
         self._answer("search", matches)
 
     def _answer(self, kind, reply):

@@ -16,14 +16,18 @@ def random_case(seed, nodes=8, links=22, turns=14, chains=0):
     graph = nx.MultiDiGraph()
     graph.add_nodes_from((node, {"x": node % 3, "y": node // 3}) for node in range(nodes))
     for _ in range(links):
-        graph.add_edge(rng.randrange(nodes), rng.randrange(nodes), cost=rng.choice([0, 1, 2, 3, 5, 8.5]))
+        graph.add_edge(
+            rng.randrange(nodes), rng.randrange(nodes), cost=rng.choice([0, 1, 2, 3, 5, 8.5])
+        )
     rules = {}
     for size in [3] * turns + [rng.choice([4, 4, 5]) for _ in range(chains)]:
         walk = [rng.randrange(nodes)]
         while len(walk) < size and graph.out_degree(walk[-1]):
             walk.append(rng.choice(list(graph[walk[-1]])))
         if len(walk) == size:
-            rules[tuple(walk)] = math.inf if size > 3 or rng.random() < 0.5 else rng.choice([1, 4, 20])
+            rules[tuple(walk)] = (
+                math.inf if size > 3 or rng.random() < 0.5 else rng.choice([1, 4, 20])
+            )
     network = turnsp.from_networkx(graph, "cost", turns=[(*walk, c) for walk, c in rules.items()])
     return graph, rules, network
 

@@ -18,7 +18,9 @@ class Scenario:
         self.places = {
             letter: (
                 round(at[0] - row * step / METRES_A_DEGREE, 7),
-                round(at[1] + column / 2 * step / METRES_A_DEGREE / math.cos(math.radians(at[0])), 7),
+                round(
+                    at[1] + column / 2 * step / METRES_A_DEGREE / math.cos(math.radians(at[0])), 7
+                ),
             )
             for row, line in enumerate(picture.strip("\n").splitlines())
             for column, letter in enumerate(line)
@@ -41,7 +43,9 @@ class Scenario:
                 for name in names.split()
             )
             tags = {"restriction": tags} if isinstance(tags, str) else tags
-            lines.append(f'<relation id="{number}">{members}{_tags({"type": "restriction"} | tags)}</relation>')
+            lines.append(
+                f'<relation id="{number}">{members}{_tags({"type": "restriction"} | tags)}</relation>'
+            )
         self.xml = "\n".join([*lines, "</osm>\n"])
         self.path = folder / "scenario.osm"
         self.path.write_text(self.xml, encoding="utf-8")

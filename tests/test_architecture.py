@@ -28,7 +28,9 @@ DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 def imports():
     for path in PACKAGE.rglob("*.py"):
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if part != "bundled" else ():
+        for node in (
+            ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if part != "bundled" else ()
+        ):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 yield from ((path, part, f"{prefix}{name.name}".split(".")) for name in node.names)

@@ -23,12 +23,16 @@ def rows(path):
 def read(path):
     if path.suffix == ".csv":
         table = rows(path)
-        return geopandas.GeoDataFrame(table, geometry=shapely.from_wkt([r["wkt"] for r in table]), crs=4326)
+        return geopandas.GeoDataFrame(
+            table, geometry=shapely.from_wkt([r["wkt"] for r in table]), crs=4326
+        )
     return geopandas.read_parquet(path) if path.suffix == ".parquet" else geopandas.read_file(path)
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
-def test_every_format_holds_the_single_trips_routes_on_any_number_of_threads(helsinki, tmp_path, monkeypatch, suffix):
+def test_every_format_holds_the_single_trips_routes_on_any_number_of_threads(
+    helsinki, tmp_path, monkeypatch, suffix
+):
     monkeypatch.setattr("turnsp.batch.writers._ROWS_AT_ONCE", 30)
     one, four = tmp_path / f"one{suffix}", tmp_path / f"four{suffix}"
     report = turnsp.route_batch(helsinki, SAMPLE_TRIPS, one, workers=1, k=3)
@@ -39,7 +43,9 @@ def test_every_format_holds_the_single_trips_routes_on_any_number_of_threads(hel
         (trip["trip_id"], route)
         for trip in rows(SAMPLE_TRIPS)
         for route in turnsp.alternatives(
-            helsinki, *((float(trip[f"{end}_lat"]), float(trip[f"{end}_lon"])) for end in ("from", "to")), k=3
+            helsinki,
+            *((float(trip[f"{end}_lat"]), float(trip[f"{end}_lon"])) for end in ("from", "to")),
+            k=3,
         )
     ]
     table = read(one)
@@ -47,7 +53,9 @@ def test_every_format_holds_the_single_trips_routes_on_any_number_of_threads(hel
     assert table.crs.is_geographic
     assert list(table["trip_id"]) == [trip_id for trip_id, _ in expected]
     assert list(map(float, table["cost"])) == [route.cost for _, route in expected]
-    assert table.geometry.iloc[-1].equals_exact(shapely.LineString(expected[-1][1].coordinates), 1e-7)
+    assert table.geometry.iloc[-1].equals_exact(
+        shapely.LineString(expected[-1][1].coordinates), 1e-7
+    )
 
 
 @pytest.mark.parametrize("suffix", [".parquet", ".gpkg"])
@@ -57,12 +65,19 @@ def test_a_plane_has_no_crs(sioux_falls, tmp_path, suffix):
 
 
 def test_flows_follow_the_shares_and_are_conserved(sioux_falls, tmp_path):
-    report = turnsp.route_batch(sioux_falls, [("a", 1, 20, 100), ("b", 13, 8, 40)], tmp_path / "r.csv", scale=3)
+    report = turnsp.route_batch(
+        sioux_falls, [("a", 1, 20, 100), ("b", 13, 8, 40)], tmp_path / "r.csv", scale=3
+    )
     balance, flows = Counter(), rows(report.flows_path)
     for row in flows:
         balance[row["from_node"]] -= float(row["flow_psl"])
         balance[row["to_node"]] += float(row["flow_psl"])
-    assert {n: round(x, 6) for n, x in balance.items() if abs(x) > 1e-6} == {"1": -100, "20": 100, "13": -40, "8": 40}
+    assert {n: round(x, 6) for n, x in balance.items() if abs(x) > 1e-6} == {
+        "1": -100,
+        "20": 100,
+        "13": -40,
+        "8": 40,
+    }
     expected = Counter()
     for ends, demand in (((1, 20), 100), ((13, 8), 40)):
         routes = turnsp.alternatives(sioux_falls, *ends)
@@ -72,7 +87,9 @@ def test_flows_follow_the_shares_and_are_conserved(sioux_falls, tmp_path):
 
 
 def test_bad_trips_are_reported_and_the_rest_go_on(cli, write, tmp_path):
-    trips = write("t.csv", "Trip ID;Origin;Destination\n001;r;s\n=2;s;r\n003;r;x\n004;r;\n005;1;6\n")
+    trips = write(
+        "t.csv", "Trip ID;Origin;Destination\n001;r;s\n=2;s;r\n003;r;x\n004;r;\n005;1;6\n"
+    )
     status, _, said = cli("batch", "kim", trips, "-o", tmp_path / "r.geojson")
     features = json.loads((tmp_path / "r.geojson").read_text())["features"]
     assert (status, {f["properties"]["trip_id"] for f in features}) == (0, {"001", "005"})
@@ -127,11 +144,15 @@ def test_a_cluster_gives_the_same_files_even_if_a_worker_is_killed(helsinki, tmp
                 os.kill(alive.pop(), signal.SIGKILL)
 
         address = cluster.scheduler_address
-        turnsp.route_batch(network, trips, tmp_path / "dask.geojson", scheduler=address, progress=kill_one)
+        turnsp.route_batch(
+            network, trips, tmp_path / "dask.geojson", scheduler=address, progress=kill_one
+        )
         assert len(alive) == 1
         assert not [name for name in cluster.scheduler.worker_plugins if name.startswith("turnsp")]
     for suffix in (".geojson", ".flows.csv", ".failed.csv"):
-        assert (tmp_path / f"dask{suffix}").read_bytes() == (tmp_path / f"threads{suffix}").read_bytes()
+        assert (tmp_path / f"dask{suffix}").read_bytes() == (
+            tmp_path / f"threads{suffix}"
+        ).read_bytes()
 
 
 def test_a_missing_scheduler_is_a_clear_error(sioux_falls, tmp_path, nobody_home, monkeypatch):

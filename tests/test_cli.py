@@ -13,7 +13,10 @@ def test_results_go_to_standard_output_and_warnings_do_not(cli):
     assert "timed turn ban" in said
 
 
-@pytest.mark.parametrize(("name", "start"), [("r.geojson", "{"), ("r.GPX", "<?xml"), ("r.csv", "rank,"), ("r.txt", "Rank")])
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("r.geojson", "{"), ("r.GPX", "<?xml"), ("r.csv", "rank,"), ("r.txt", "Rank")],
+)
 def test_the_extension_chooses_the_format(cli, tmp_path, name, start):
     assert cli(*HELSINKI, "-o", tmp_path / name)[:2] == (0, "")
     assert (tmp_path / name).read_text(encoding="utf-8").startswith(start)
@@ -26,7 +29,10 @@ def test_negative_coordinates(cli, scenario):
 
 
 def test_turns_departure_and_profile(cli, write):
-    turns, profile = write("t.csv", "from,via,to,cost\n1,3,12,ban"), write("p.csv", "class,start,factor\nall,0:00,2")
+    turns, profile = (
+        write("t.csv", "from,via,to,cost\n1,3,12,ban"),
+        write("p.csv", "class,start,factor\nall,0:00,2"),
+    )
     _, out, _ = cli(
         "route", "sioux-falls", "--from", 1, "--to", 20, "-k", 1,
         "--turns", turns, "--profile", profile, "--depart", "2026-03-02T08:00",
@@ -76,11 +82,18 @@ def test_a_failure_leaves_an_earlier_output_alone(cli, write):
 
 def imported_by(code):
     script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {code}"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     return set(done.stdout.split())
 
 
 def test_help_and_routing_import_nothing_heavy():
-    assert not imported_by("import turnsp.cli; sys.argv[1:] = ['--help']; turnsp.cli.main()") & {"numpy", "numba"}
-    modules = imported_by("import turnsp; turnsp.alternatives(turnsp.load('kim'), 'r', 's').to_geojson()")
+    assert not imported_by("import turnsp.cli; sys.argv[1:] = ['--help']; turnsp.cli.main()") & {
+        "numpy",
+        "numba",
+    }
+    modules = imported_by(
+        "import turnsp; turnsp.alternatives(turnsp.load('kim'), 'r', 's').to_geojson()"
+    )
     assert not modules & {"osmnx", "geopandas", "folium", "streamlit", "pandas"}

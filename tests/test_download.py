@@ -121,7 +121,9 @@ def test_areas_that_cannot_be_had(services, area, error, message):
 
 @pytest.mark.parametrize("area", [{"place": "Kamppi"}, {"bbox": KAMPPI}])
 def test_offline_fails_without_waiting_and_leaves_osmnx_as_it_was(area, pauses):
-    before = copy.deepcopy({k: v for k, v in vars(osmnx.settings).items() if k[0] != "_" and "url" in k})
+    before = copy.deepcopy(
+        {k: v for k, v in vars(osmnx.settings).items() if k[0] != "_" and "url" in k}
+    )
     resolver = socket.getaddrinfo
     with pytest.raises(turnsp.DownloadError, match="internet connection"):
         turnsp.download(**area)
@@ -133,7 +135,12 @@ def test_offline_fails_without_waiting_and_leaves_osmnx_as_it_was(area, pauses):
 
 def test_addresses_are_looked_up_once_and_own_streets_never(services, helsinki, cli):
     for _ in range(2):
-        assert cli("route", "helsinki", "--from", "Bulevardi & Annankatu", "--to", "Senate Square 1")[0] == 0
+        assert (
+            cli("route", "helsinki", "--from", "Bulevardi & Annankatu", "--to", "Senate Square 1")[
+                0
+            ]
+            == 0
+        )
     assert len(services.requests) == 1
     assert turnsp.geocode("Senate Square 1") == (60.169, 24.9522)
     assert turnsp.geocode("bulevardi", helsinki) == pytest.approx((60.165, 24.94), abs=0.003)

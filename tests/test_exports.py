@@ -21,11 +21,19 @@ def test_geojson(helsinki):
     assert collection["turnsp"]["parameters"]["max_overlap"] == 0.5
     for route, feature in zip(routes, collection["features"], strict=True):
         names = ("rank", "cost", "duration_s", "length_m", "stretch", "max_overlap", "u_turns")
-        assert {name: feature["properties"][name] for name in names} == {name: getattr(route, name) for name in names}
+        assert {name: feature["properties"][name] for name in names} == {
+            name: getattr(route, name) for name in names
+        }
         assert list(shapely.geometry.shape(feature["geometry"]).coords) == route.coordinates
         assert len(feature["properties"]["schedule"]) == len(route.links)
-    assert len({feature["properties"]["stroke"] for feature in collection["features"]}) == len(routes) > 2
-    assert routes.to_geodataframe().to_crs(3067).length.tolist() == pytest.approx([r.length_m for r in routes], rel=0.005)
+    assert (
+        len({feature["properties"]["stroke"] for feature in collection["features"]})
+        == len(routes)
+        > 2
+    )
+    assert routes.to_geodataframe().to_crs(3067).length.tolist() == pytest.approx(
+        [r.length_m for r in routes], rel=0.005
+    )
 
 
 def test_names_stay_text_in_every_export(scenario):
@@ -54,10 +62,16 @@ def test_logit_shares_match_a_worked_example(write):
 def test_explaining_a_route_names_the_ban_and_its_price(scenario):
     picture, ways = "  n e\nw x i\n  s", "sx xn xw ix nei"
     free = scenario(picture, ways).routes("sw")[0]
-    town = scenario(picture, ways, [("sx", "x", "xw", {"restriction:conditional": "no_left_turn @ (7:00-9:00)"})])
+    town = scenario(
+        picture,
+        ways,
+        [("sx", "x", "xw", {"restriction:conditional": "no_left_turn @ (7:00-9:00)"})],
+    )
     best = town.routes("sw")[0]
     ignoring_bans, broken, price = explain(best)
-    assert [(each.kind, each.place[::-1]) for each in manoeuvres(best)] == [("P-turn", town.places["x"])]
+    assert [(each.kind, each.place[::-1]) for each in manoeuvres(best)] == [
+        ("P-turn", town.places["x"])
+    ]
     assert (town.spell(ignoring_bans), [rule.relation_id for rule in broken]) == ("sxw", [1])
     assert price == pytest.approx(best.cost - free.cost)
     assert explain(town.routes("sw", depart=datetime(2026, 3, 2, 12))[0])[1:] == ([], 0)

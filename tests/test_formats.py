@@ -51,7 +51,12 @@ def test_gmns_units_crs_and_movements(write, tmp_path, packing):
 def test_tntp_never_passes_through_a_centroid(write):
     network = turnsp.load(write("x_net.tntp", TNTP))
     route = turnsp.alternatives(network, 1, 4)[0]
-    assert (route.nodes, route.cost, route.duration_s, route.length_m) == ([1, 3, 4], 5.5, 330, 304.8)
+    assert (route.nodes, route.cost, route.duration_s, route.length_m) == (
+        [1, 3, 4],
+        5.5,
+        330,
+        304.8,
+    )
     assert best_cost(network, 1, 2) == 1
 
 
@@ -64,7 +69,9 @@ def test_bad_tntp(write, change, message):
         turnsp.load(write("x_net.tntp", TNTP.replace(*change)))
 
 
-@pytest.mark.parametrize(("name", "first_through"), [("Anaheim", 39), ("ChicagoSketch", 1), ("Philadelphia", 1526)])
+@pytest.mark.parametrize(
+    ("name", "first_through"), [("Anaheim", 39), ("ChicagoSketch", 1), ("Philadelphia", 1526)]
+)
 def test_real_tntp_costs_match_networkx(real_data, name, first_through):
     path, graph = real_data(f"tntp/{name}_net.tntp"), nx.MultiDiGraph()
     for cells in map(str.split, path.read_text().splitlines()):
@@ -73,7 +80,9 @@ def test_real_tntp_costs_match_networkx(real_data, name, first_through):
     network, rng = turnsp.load(path), random.Random(0)
     assert not network.roads.shapes.geographic
     for origin in rng.sample(range(1, 39), 3):
-        view = nx.subgraph_view(graph, filter_edge=lambda u, v, k, o=origin: u == o or u >= first_through)
+        view = nx.subgraph_view(
+            graph, filter_edge=lambda u, v, k, o=origin: u == o or u >= first_through
+        )
         costs = nx.single_source_dijkstra_path_length(view, origin)
         for end in rng.sample(sorted(graph.nodes - {origin}), 15):
             assert best_cost(network, origin, end) == pytest.approx(costs.get(end))
@@ -81,11 +90,21 @@ def test_real_tntp_costs_match_networkx(real_data, name, first_through):
 
 def test_real_gmns_costs_match_networkx(real_data):
     folder = real_data("gmns-lima")
-    links, moves = (list(csv.DictReader((folder / n).read_text().splitlines())) for n in ("link.csv", "movement.csv"))
-    seconds = {row["link_id"]: float(row["length"]) / 5280 / float(row["free_speed"]) * 3600 for row in links}
-    graph = nx.DiGraph((m["ib_link_id"], m["ob_link_id"], {"weight": seconds[m["ob_link_id"]]}) for m in moves)
+    links, moves = (
+        list(csv.DictReader((folder / n).read_text().splitlines()))
+        for n in ("link.csv", "movement.csv")
+    )
+    seconds = {
+        row["link_id"]: float(row["length"]) / 5280 / float(row["free_speed"]) * 3600
+        for row in links
+    }
+    graph = nx.DiGraph(
+        (m["ib_link_id"], m["ob_link_id"], {"weight": seconds[m["ob_link_id"]]}) for m in moves
+    )
     for row in links:
-        graph.add_edge(("from", row["from_node_id"]), row["link_id"], weight=seconds[row["link_id"]])
+        graph.add_edge(
+            ("from", row["from_node_id"]), row["link_id"], weight=seconds[row["link_id"]]
+        )
         graph.add_edge(row["link_id"], ("to", row["to_node_id"]), weight=0)
     network, rng = turnsp.load(folder), random.Random(0)
     for _ in range(40):
@@ -177,7 +196,9 @@ def test_the_cache_notices_changes_and_survives_damage(scenario, tmp_path, monke
     (entry,) = (tmp_path / "cache" / "networks").iterdir()
     whole = entry.read_bytes()
     at = whole.index(town.network.roads.cost.tobytes())
-    for count, damaged in enumerate([whole[:999], b"", whole[:at] + b"\xff" * 8 + whole[at + 8 :]], 2):
+    for count, damaged in enumerate(
+        [whole[:999], b"", whole[:at] + b"\xff" * 8 + whole[at + 8 :]], 2
+    ):
         entry.write_bytes(damaged)
         assert reopened() == (expected, count)
     monkeypatch.setattr(network_cache, "_code_digest", lambda: b"another version")

@@ -28,23 +28,50 @@ fuzz = settings(
 
 def soup(words, most=8):
     """Text stirred together from likely words and unlikely characters."""
-    return st.lists(st.sampled_from(words.split("¦")) | st.text(max_size=2), max_size=most).map("".join)
+    return st.lists(st.sampled_from(words.split("¦")) | st.text(max_size=2), max_size=most).map(
+        "".join
+    )
 
 
 TAG_KEYS = st.sampled_from(
-    "maxspeed maxspeed:forward oneway oneway:motorcar access motorcar:backward junction "
-    "turn:lanes turn:lanes:forward surface barrier service".split()
+    [
+        "maxspeed",
+        "maxspeed:forward",
+        "oneway",
+        "oneway:motorcar",
+        "access",
+        "motorcar:backward",
+        "junction",
+        "turn:lanes",
+        "turn:lanes:forward",
+        "surface",
+        "barrier",
+        "service",
+    ]
 )
 TAG_VALUES = soup("50¦0¦-1¦.¦,¦;¦|¦ mph¦none¦yes¦no¦DE:¦zone¦left¦1e9¦²¦٣¦ ¦nan¦destination")
 TIMES = soup(
     "no_left_turn¦none¦ @ ¦(¦)¦;¦,¦-¦ ¦Mo¦Fr¦Su¦PH¦SH¦Jan¦Feb 30¦Dec 31¦07:00¦24:00¦48:00¦7¦sunset¦sunrise"
-    "¦off¦24/7¦+¦[-1]¦/0¦/2¦week 53¦2026¦9999¦easter¦ +999 days¦||¦\"¦pm",
+    '¦off¦24/7¦+¦[-1]¦/0¦/2¦week 53¦2026¦9999¦easter¦ +999 days¦||¦"¦pm',
     12,
 )
 TIME_KEYS = st.sampled_from(
-    "restriction restriction:conditional day_on day_off hour_on hour_off time except type".split()
+    [
+        "restriction",
+        "restriction:conditional",
+        "day_on",
+        "day_off",
+        "hour_on",
+        "hour_off",
+        "time",
+        "except",
+        "type",
+    ]
 )
-CELLS = soup('1¦2¦3¦12¦0¦007¦-¦.¦,¦;¦"¦e400¦nan¦inf¦ban¦>¦07:00¦yes¦\t¦\n¦\0¦ ¦LINESTRING (0 0, 1 1)¦LINESTRING EMPTY', 2)
+CELLS = soup(
+    '1¦2¦3¦12¦0¦007¦-¦.¦,¦;¦"¦e400¦nan¦inf¦ban¦>¦07:00¦yes¦\t¦\n¦\0¦ ¦LINESTRING (0 0, 1 1)¦LINESTRING EMPTY',
+    2,
+)
 HEADERS = st.sampled_from(
     [
         "from,to,cost", "id;from;to;length (km);speed", "from,to,minutes,two_way,wkt",
@@ -101,7 +128,9 @@ def test_tables(content, sioux_falls, tmp_path):
     depart, costs = datetime(2026, 3, 2), []
     for attempt in (turnsp.load, sioux_falls.with_turns, sioux_falls.with_profile):
         with suppress(turnsp.TurnspError):
-            costs += [route.cost for route in turnsp.alternatives(attempt(path), 1, 2, depart=depart)]
+            costs += [
+                route.cost for route in turnsp.alternatives(attempt(path), 1, 2, depart=depart)
+            ]
     assert all(0 <= cost < float("inf") for cost in costs)
     with suppress(turnsp.InputError):
         report = turnsp.route_batch(sioux_falls, path, tmp_path / "out.geojson", workers=1, k=1)

@@ -18,15 +18,21 @@ def graphs(helsinki):
     """Helsinki as OSMnx would hand it over, before and after simplifying."""
     roads, raw = helsinki.roads, nx.MultiDiGraph(crs="epsg:4326")
     shapes = roads.shapes
-    for link, data in enumerate(sorted((d for *_, d in helsinki.to_networkx().edges(data=True)), key=lambda d: d["link_id"])):
+    for link, data in enumerate(
+        sorted((d for *_, d in helsinki.to_networkx().edges(data=True)), key=lambda d: d["link_id"])
+    ):
         if data["local_access"]:
             continue
         for a, b in pairwise(shapes.points(link)):
             u, v = shapes.point_id[[a, b]].tolist()
-            raw.add_nodes_from((n, {"x": shapes.x[p], "y": shapes.y[p]}) for n, p in ((u, a), (v, b)))
+            raw.add_nodes_from(
+                (n, {"x": shapes.x[p], "y": shapes.y[p]}) for n, p in ((u, a), (v, b))
+            )
             length = abs(float(shapes.along[a] - shapes.along[b]))
             kept = {key: data[key] for key in ("osmid", "highway", "name", "oneway") if key in data}
-            raw.add_edge(u, v, length=length, travel_time=length * data["cost"] / data["length"], **kept)
+            raw.add_edge(
+                u, v, length=length, travel_time=length * data["cost"] / data["length"], **kept
+            )
     simple = osmnx.simplify_graph(raw)
     return {"raw": raw, "simplified": simple, "projected": osmnx.project_graph(simple)}
 
@@ -46,7 +52,9 @@ def test_costs_match_networkx_and_routes_map_back_to_edges(graphs, form, weight)
         assert routes[0].cost == pytest.approx(nx.shortest_path_length(graph, *trip, weight))
         for route in routes:
             assert [edge[0] for edge in route.links] == route.nodes[:-1]
-            assert route.duration_s == pytest.approx(sum(graph.edges[e]["travel_time"] for e in route.links))
+            assert route.duration_s == pytest.approx(
+                sum(graph.edges[e]["travel_time"] for e in route.links)
+            )
         node = graphs["raw"].nodes[trip[0]]
         assert routes[0].coordinates[0] == pytest.approx((node["x"], node["y"]), abs=1e-6)
     assert "holds no turn restrictions" in routes.warnings[0]
@@ -54,7 +62,9 @@ def test_costs_match_networkx_and_routes_map_back_to_edges(graphs, form, weight)
 
 @pytest.mark.parametrize("form", ["raw", "simplified", "projected"])
 def test_restrictions_can_be_supplied_from_an_osm_file(graphs, helsinki, form):
-    network = turnsp.from_networkx(graphs[form], restrictions=bundled("sample_data") / "helsinki.osm.pbf")
+    network = turnsp.from_networkx(
+        graphs[form], restrictions=bundled("sample_data") / "helsinki.osm.pbf"
+    )
     network = network.with_rules(u_turns="dead_ends")
     reference = helsinki.with_rules(turn_costs=False, u_turns="dead_ends")
     assert len(network.mapped) >= 28
@@ -71,7 +81,11 @@ def test_graphml_as_osmnx_saves_it(graphs, tmp_path):
     trip = pairs(graph)[0]
     expected = turnsp.alternatives(turnsp.from_networkx(graph), *trip)[0]
     route = turnsp.alternatives(turnsp.load(tmp_path / "a.graphml"), *trip)[0]
-    assert (route.links, route.cost, route.main_streets) == (expected.links, expected.cost, expected.main_streets)
+    assert (route.links, route.cost, route.main_streets) == (
+        expected.links,
+        expected.cost,
+        expected.main_streets,
+    )
 
     for *_, data in graph.edges(data=True):
         del data["travel_time"]
@@ -86,7 +100,12 @@ def test_to_networkx_suits_osmnx(helsinki):
     nodes, edges = osmnx.graph_to_gdfs(graph)
     assert (len(nodes), len(edges)) == (helsinki.roads.node_count, helsinki.roads.link_count)
     trip = pairs(graph)[0]
-    assert osmnx.routing.route_to_gdf(graph, turnsp.alternatives(helsinki, *trip)[0].nodes)["length"].sum() > 0
+    assert (
+        osmnx.routing.route_to_gdf(graph, turnsp.alternatives(helsinki, *trip)[0].nodes)[
+            "length"
+        ].sum()
+        > 0
+    )
 
 
 def test_an_undirected_graph_with_tuples_for_nodes():

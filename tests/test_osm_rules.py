@@ -67,7 +67,9 @@ def test_which_way_a_short_cut_may_be_driven(scenario, tags, forward, backward):
 def test_local_roads_start_and_end_trips_but_give_no_alternatives(scenario, tags):
     town = scenario("y a b c z\n  d   e", {"ya": {}, "abc": tags, "cz": {}, "adec": {}})
     assert (town.best("yb"), town.best("bz")) == ("yab", "bcz")
-    assert [town.spell(route) for route in town.routes("yz", max_overlap=1, max_stretch=9)] == ["yadecz"]
+    assert [town.spell(route) for route in town.routes("yz", max_overlap=1, max_stretch=9)] == [
+        "yadecz"
+    ]
     assert town.best("ac") == "adec"
 
 
@@ -89,7 +91,9 @@ def test_a_street_behind_a_service_road_can_be_reached(scenario):
     ],
 )
 def test_barriers(scenario, tags, passes):
-    assert scenario(BLOCK, "abc adec", nodes={"b": tags}).best("ac") == ("abc" if passes else "adec")
+    assert scenario(BLOCK, "abc adec", nodes={"b": tags}).best("ac") == (
+        "abc" if passes else "adec"
+    )
 
 
 @pytest.mark.parametrize(
@@ -141,13 +145,22 @@ def resaved(xml):
 
 
 def test_a_file_gives_the_same_route_however_it_was_saved(scenario, write):
-    ways = {"ab": {"name": "Töölö, 100% = x"}, "bc": {}, "ce": {}, "ad": {}, "de": {"maxspeed": "5"}}
+    ways = {
+        "ab": {"name": "Töölö, 100% = x"},
+        "bc": {},
+        "ce": {},
+        "ad": {},
+        "de": {"maxspeed": "5"},
+    }
     town = scenario(BLOCK, ways, [("ad", "d", "de", "no_left_turn")])
     expected = town.routes("ae")[0]
     for name, content in resaved(town.xml):
         network = turnsp.load(write(name, content))
         route = turnsp.alternatives(network, town.places["a"], town.places["e"])[0]
-        assert (route.coordinates, route.main_streets) == (expected.coordinates, ["Töölö, 100% = x"]), name
+        assert (route.coordinates, route.main_streets) == (
+            expected.coordinates,
+            ["Töölö, 100% = x"],
+        ), name
         assert (len(network.mapped), network.roads.link_count) == (1, 10), name
 
 
@@ -178,7 +191,9 @@ def test_a_finite_cost_lifts_a_ban(scenario):
 
 def test_only_right_turn_bans_the_u_turn_too(scenario):
     town = cross(scenario, ("sx", "x", "ix", "only_right_turn")).with_rules(u_turns="anywhere")
-    assert {rule.links[1] for rule in town.network.mapped} >= {town.network.roads.twin[town.network.mapped[0].links[0]]}
+    assert {rule.links[1] for rule in town.network.mapped} >= {
+        town.network.roads.twin[town.network.mapped[0].links[0]]
+    }
     assert (town.best("si"), town.best("sn")[:3], town.best("sw")[:3]) == ("sxi", "sxi", "sxi")
 
 
@@ -209,7 +224,9 @@ def test_no_entry_and_no_exit_have_several_ways(scenario):
 def test_no_u_turn_on_one_way_bans_turning_back_not_going_on(scenario):
     town = scenario("a b c\n  d", "abc bd", [("abc", "b", "abc", "no_u_turn")])
     assert town.best("ac") == "abc"
-    assert [town.network.roads.twin[rule.links[0]] == rule.links[1] for rule in town.network.mapped] == [True] * 2
+    assert [
+        town.network.roads.twin[rule.links[0]] == rule.links[1] for rule in town.network.mapped
+    ] == [True] * 2
 
 
 LADDER = """
@@ -226,7 +243,12 @@ def test_two_via_way_bans_share_a_way(scenario):
     town = scenario(LADDER, "ab fb bc ce cd fghd", bans)
     assert "abcd" not in town.best("ad")
     assert "fbce" not in town.best("fe")
-    assert (town.best("ae"), town.best("fd"), town.best("bd"), town.best("da")) == ("abce", "fbcd", "bcd", "dcba")
+    assert (town.best("ae"), town.best("fd"), town.best("bd"), town.best("da")) == (
+        "abce",
+        "fbcd",
+        "bcd",
+        "dcba",
+    )
 
 
 def test_via_chains_nest_and_contain_node_restrictions(scenario):
@@ -273,7 +295,9 @@ def test_ways_of_writing_times(scenario, times):
 
 
 def test_a_timed_ban_is_judged_on_reaching_the_turn(scenario):
-    town = cross(scenario, ("sx", "x", "xw", {"restriction:conditional": "no_left_turn @ (07:00-09:00)"}))
+    town = cross(
+        scenario, ("sx", "x", "xw", {"restriction:conditional": "no_left_turn @ (07:00-09:00)"})
+    )
     assert town.best("sw", depart=MONDAY.replace(hour=6, minute=59, second=55)) != "sxw"
     assert town.best("sw", depart=MONDAY.replace(hour=6, minute=59, second=30)) == "sxw"
     assert town.best("sw", depart=MONDAY.replace(hour=8, minute=59, second=55)) == "sxw"
@@ -311,7 +335,9 @@ def test_broken_relations_are_skipped_with_a_reason(scenario):
 
 def test_rules_know_their_origin(scenario):
     town = cross(scenario, ("sx", "x", "xw", "no_left_turn")).price("wxn", math.inf)
-    found = {f["properties"]["origin"]: f["properties"] for f in town.network.turns_geojson()["features"]}
+    found = {
+        f["properties"]["origin"]: f["properties"] for f in town.network.turns_geojson()["features"]
+    }
     assert found["mapped"]["url"] == "https://www.openstreetmap.org/relation/1"
     assert (found["mapped"]["turn"], found["user"]["turn"]) == ("left", "left")
     assert found["inferred"]["layer"] == "u_turn_point"
@@ -319,7 +345,13 @@ def test_rules_know_their_origin(scenario):
 
 @pytest.mark.parametrize(
     "name",
-    ["porto.osm.pbf", "washington.osm.pbf", "reisterstown.osm.pbf", "moscow.osm.gz", "monaco.osm.pbf"],
+    [
+        "porto.osm.pbf",
+        "washington.osm.pbf",
+        "reisterstown.osm.pbf",
+        "moscow.osm.gz",
+        "monaco.osm.pbf",
+    ],
 )
 def test_real_files_route_without_breaking_a_plain_restriction(real_data, name):
     import osmium
@@ -329,8 +361,12 @@ def test_real_files_route_without_breaking_a_plain_restriction(real_data, name):
     path = real_data(f"osm/{name}")
     banned = set()
     for relation in osmium.FileProcessor(path, osmium.osm.RELATION):
-        members = {m.role: m.ref for m in relation.members if m.type == ("n" if m.role == "via" else "w")}
-        is_plain = relation.tags.get("restriction", "").startswith("no_") and "except" not in relation.tags
+        members = {
+            m.role: m.ref for m in relation.members if m.type == ("n" if m.role == "via" else "w")
+        }
+        is_plain = (
+            relation.tags.get("restriction", "").startswith("no_") and "except" not in relation.tags
+        )
         if is_plain and len(members) == 3 and members.get("from") != members.get("to"):
             banned.add((members.get("from"), members.get("via"), members.get("to")))
     network = turnsp.load(path)
@@ -339,7 +375,10 @@ def test_real_files_route_without_breaking_a_plain_restriction(real_data, name):
         assert (routes.overlap[~(routes.overlap == 1)] <= 0.5 + 1e-9).all()
         for route in routes:
             links = route.path.links
-            ways, vias = network.roads.way_id[links], network.roads.node_id[network.roads.head[links]]
+            ways, vias = (
+                network.roads.way_id[links],
+                network.roads.node_id[network.roads.head[links]],
+            )
             assert not banned & set(zip(ways, vias, ways[1:], strict=False))
             assert len(route.coordinates) == len(route.elapsed_s)
             assert sum(step.distance_m for step in route.steps) == pytest.approx(route.length_m)

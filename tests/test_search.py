@@ -36,8 +36,14 @@ def test_the_heap_settles_every_state_at_its_true_cost(seed):
     """Arc costs that differ for one target make keys fall, which turn graphs seldom do."""
     rng = np.random.default_rng(seed)
     ends, costs = rng.integers(0, 30, (30, 6), np.int32), rng.integers(0, 50, (30, 6))
-    arcs = Arcs(np.arange(0, 181, 6, np.int32), ends.ravel(), costs.ravel().astype(np.float32), ends.ravel())
-    graph = nx.MultiDiGraph((a, int(b), {"weight": c}) for a in range(30) for b, c in zip(ends[a], costs[a], strict=True))
+    arcs = Arcs(
+        np.arange(0, 181, 6, np.int32), ends.ravel(), costs.ravel().astype(np.float32), ends.ravel()
+    )
+    graph = nx.MultiDiGraph(
+        (a, int(b), {"weight": c})
+        for a in range(30)
+        for b, c in zip(ends[a], costs[a], strict=True)
+    )
     heap = new_heap(30)
     for root in range(30):
         expected = nx.single_source_dijkstra_path_length(graph, root)
@@ -90,7 +96,11 @@ def test_yen_matches_enumeration_with_turns(seed):
             return
         for edge in graph.out_edges(edges[-1][1] if edges else 0, keys=True):
             longer = [*edges, edge]
-            if edge not in edges and edge[1] != 0 and oracles.walk_cost(graph, rules, longer) < math.inf:
+            if (
+                edge not in edges
+                and edge[1] != 0
+                and oracles.walk_cost(graph, rules, longer) < math.inf
+            ):
                 yield from walks(longer)
 
     def loops_needlessly(edges):
@@ -101,7 +111,9 @@ def test_yen_matches_enumeration_with_turns(seed):
             if edges[i][1] == edges[j][1]
         )
 
-    expected = sorted(oracles.walk_cost(graph, rules, w) for w in walks([]) if not loops_needlessly(w))
+    expected = sorted(
+        oracles.walk_cost(graph, rules, w) for w in walks([]) if not loops_needlessly(w)
+    )
     if expected:
         routes = turnsp.alternatives(network, 0, 5, k=8, method="yen")
         assert [route.cost for route in routes] == expected[:8]
@@ -113,7 +125,11 @@ def test_ties_prefer_fewer_links_then_lower_ids(write):
     rows = "id,from,to,cost\n4,b,z,1\n3,c,z,1\n2,a,c,1\n1,a,b,1\n"
     assert turnsp.alternatives(turnsp.load(write("t.csv", rows)), "a", "z")[0].links == [1, 4]
     network = turnsp.load(write("t.csv", rows + "9,a,z,2\n"))
-    assert [route.links for route in turnsp.alternatives(network, "a", "z")] == [[9], [1, 4], [2, 3]]
+    assert [route.links for route in turnsp.alternatives(network, "a", "z")] == [
+        [9],
+        [1, 4],
+        [2, 3],
+    ]
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -125,7 +141,9 @@ def test_balanced_keeps_its_guarantees(seed):
         if (best := oracles.turn_graph_cost(graph, rules, *trip)) is None:
             continue
         op, stretch, k = rng.uniform(0.05, 1), rng.uniform(1, 2), int(rng.integers(2, 12))
-        routes = turnsp.alternatives(network, *trip, k, op, rng.uniform(0.1, 4), max_stretch=stretch)
+        routes = turnsp.alternatives(
+            network, *trip, k, op, rng.uniform(0.1, 4), max_stretch=stretch
+        )
         costs = [oracles.walk_cost(graph, rules, route.links) for route in routes]
         assert costs[0] == pytest.approx(best)
         assert costs == pytest.approx(sorted(route.cost for route in routes))
@@ -133,7 +151,9 @@ def test_balanced_keeps_its_guarantees(seed):
         assert (len(routes) == k) == (routes.stop_reason == "found_all")
         for a, b in combinations(routes, 2):
             assert shared_share(graph, a, b, "length") <= op + 1e-9
-            overlap = max(routes.overlap[a.rank - 1][b.rank - 1], routes.overlap[b.rank - 1][a.rank - 1])
+            overlap = max(
+                routes.overlap[a.rank - 1][b.rank - 1], routes.overlap[b.rank - 1][a.rank - 1]
+            )
             assert overlap == pytest.approx(shared_share(graph, a, b, "length"))
         for route in routes:  # any loop is one that a turn rule calls for
             for i, j in combinations(range(len(route.links) - 1), 2):

@@ -41,7 +41,9 @@ def test_a_point_snaps_to_the_nearest_point_of_any_road(helsinki):
     for _ in range(50):
         lat, lon = rng.uniform(60.165, 60.178), rng.uniform(24.936, 24.953)
         scale = np.array([math.cos(math.radians(lat)), 1])
-        roads = shapely.MultiLineString([shapes.line(link) * scale for link in range(len(shapes.first))])
+        roads = shapely.MultiLineString(
+            [shapes.line(link) * scale for link in range(len(shapes.first))]
+        )
         try:
             routes = turnsp.alternatives(helsinki, (lat, lon), (60.1699, 24.9384), k=1)
         except turnsp.NoRouteError:
@@ -58,7 +60,9 @@ def test_geometry_length_and_time_agree(helsinki):
     for routes in random_trips(helsinki, 40):
         for route in routes:
             x, y = np.array(route.coordinates).T
-            assert distance_m(x[:-1], y[:-1], x[1:], y[1:]).sum() == pytest.approx(route.length_m, abs=0.01)
+            assert distance_m(x[:-1], y[:-1], x[1:], y[1:]).sum() == pytest.approx(
+                route.length_m, abs=0.01
+            )
             assert (route.elapsed_s[0], route.elapsed_s[-1]) == (0, route.duration_s)
             assert (np.diff(route.elapsed_s) >= 0).all()
             assert all(a != b for a, b in zip(route.way_ids, route.way_ids[1:], strict=False))

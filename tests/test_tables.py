@@ -40,14 +40,21 @@ SAVED = {
     "old mac": text(end="\r").encode(),
     "decimal commas": text(mark=";").replace("1.5", "1,5").replace("1200.25", "1.200,25").encode(),
     "thousands": text().replace("1200.25", '"1,200.25"').encode(),
-    "spaced thousands": text(mark=";").replace("1.5", "1,5").replace("1200.25", "1\u00a0200,25").encode(),
+    "spaced thousands": text(mark=";")
+    .replace("1.5", "1,5")
+    .replace("1200.25", "1\u00a0200,25")
+    .encode(),
     "separator line": ("sep=;\n" + text(mark=";")).encode(),
     "titles and gaps": ("Our network, 2026\n\n" + text(end="\n,,,,\n\n")).encode(),
-    "synonyms": text([[" Edge ID", "SOURCE", "Target ", "Weight", "Street-Name"], *ROWS[1:]]).encode(),
+    "synonyms": text(
+        [[" Edge ID", "SOURCE", "Target ", "Weight", "Street-Name"], *ROWS[1:]]
+    ).encode(),
     "padded": text([[f" {cell} " for cell in row] for row in ROWS], mark="\t").encode(),
     "extra columns": text([["", *row, "", ""] for row in ROWS]).encode(),
     "kept zeros": text().replace("007", '"=""007"""').encode(),
-    "workbook": workbook(Links=[["Title"], [], ROWS[0], *([*r[:3], float(r[3]), r[4]] for r in ROWS[1:])]),
+    "workbook": workbook(
+        Links=[["Title"], [], ROWS[0], *([*r[:3], float(r[3]), r[4]] for r in ROWS[1:])]
+    ),
 }
 
 
@@ -55,7 +62,11 @@ SAVED = {
 def test_however_it_was_saved(write, form):
     network = turnsp.load(write("t.xlsx" if form == "workbook" else "t.csv", SAVED[form]))
     route = turnsp.alternatives(network, "007", "020")[0]
-    assert (route.links, route.nodes, route.cost) == (["001", "002"], ["007", "010", "020"], 1201.75)
+    assert (route.links, route.nodes, route.cost) == (
+        ["001", "002"],
+        ["007", "010", "020"],
+        1201.75,
+    )
     assert route.main_streets == ["Töölönkatu", "Côte, nord"]
 
 
@@ -100,7 +111,11 @@ def test_a_workbook_can_hold_links_nodes_and_turns(write):
     content = workbook(
         Turns=[["from", "via", "to", "penalty"], [1, 2, 3, 10]],
         Nodes=[["id", "lng", "latitude"], [1, 24.1, 60.1], [2, 24.101, 60.1], [3, 24.101, 60.101]],
-        Links=[["from", "to", "length (km)", "speed_mph", "two way"], [1, 2, 0.5, 25, "yes"], [2, 3, 1.125, 25, None]],
+        Links=[
+            ["from", "to", "length (km)", "speed_mph", "two way"],
+            [1, 2, 0.5, 25, "yes"],
+            [2, 3, 1.125, 25, None],
+        ],
     )
     network = turnsp.load(write("all.xlsx", content))
     route = turnsp.alternatives(network, (60.1, 24.1), 3)[0]
@@ -110,7 +125,9 @@ def test_a_workbook_can_hold_links_nodes_and_turns(write):
 
 def test_a_link_to_an_unlisted_node_is_named(write):
     write("nodes.csv", "id,x,y\n1,0,0\n2,1,1")
-    with pytest.raises(turnsp.InputError, match=r"links.csv, row 3, column 'to': node '3' is not in nodes.csv"):
+    with pytest.raises(
+        turnsp.InputError, match=r"links.csv, row 3, column 'to': node '3' is not in nodes.csv"
+    ):
         turnsp.load(write("links.csv", "from,to,cost\n1,2,1\n2,3,1"))
 
 
@@ -120,11 +137,15 @@ def test_edits_survive_their_csv(helsinki, write):
     picked = zip(movements.source[::7].tolist(), movements.target[::7].tolist(), strict=True)
     edits = [rule._replace(links=links, cost=[math.inf, 0.0, 1.125][n % 3], origin="user", reason="", relation_id=None)
              for n, links in enumerate(picked)]  # fmt: skip
-    assert turnsp.load("helsinki", turns=write("t.csv", turns_csv(roads, edits))).edits == tuple(edits)
+    assert turnsp.load("helsinki", turns=write("t.csv", turns_csv(roads, edits))).edits == tuple(
+        edits
+    )
 
 
 def test_edits_keep_awkward_ids_parallel_links_and_chains(write):
-    network = turnsp.load(write("l.csv", "id,from,to,cost\na,=1,-b,1\nb,=1,-b,2\nc,-b,@c,1\nd,@c,z,1"))
+    network = turnsp.load(
+        write("l.csv", "id,from,to,cost\na,=1,-b,1\nb,=1,-b,2\nc,-b,@c,1\nd,@c,z,1")
+    )
     edited = network.with_turns([("=1", "-b", "@c", "z", math.inf)])
     edited = edited.with_turns(write("t.csv", "from_link,to_link,cost\nb,c,7"))
     saved = turns_csv(network.roads, edited.edits)

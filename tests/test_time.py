@@ -43,7 +43,9 @@ def test_agrees_with_a_time_expanded_search_across_midnight(seed, write):
             continue
         best = oracles.brute_force_cost(graph, rules, *trip, drive)
         for method in METHODS:
-            routes = turnsp.alternatives(network, *trip, method=method, max_stretch=3, depart=depart)
+            routes = turnsp.alternatives(
+                network, *trip, method=method, max_stretch=3, depart=depart
+            )
             assert routes[0].cost == pytest.approx(best)
             for route in routes:
                 now = 0
@@ -56,7 +58,9 @@ def test_agrees_with_a_time_expanded_search_across_midnight(seed, write):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_flat_profile_gives_the_static_result(method, write):
     graph, _, network = oracles.random_streets(3, size=14)
-    flat = network.with_profile(write("p.csv", "road_class,start,factor\nall,00:00,1\nall,09:00,1\n"))
+    flat = network.with_profile(
+        write("p.csv", "road_class,start,factor\nall,00:00,1\nall,09:00,1\n")
+    )
     for trip in [(0, 195), (13, 182), (100, 5)]:
         static = turnsp.alternatives(network, *trip, method=method)
         timed = turnsp.alternatives(flat, *trip, method=method, depart=MONDAY)
@@ -74,7 +78,10 @@ def test_a_flat_profile_gives_the_static_result(method, write):
 )
 def test_the_best_route_flips_at_rush_hour(write, profile):
     network = turnsp.load(write("links.csv", TWO_WAYS), profile=write("p.csv", profile))
-    by_hour = {h: turnsp.alternatives(network, "a", "z", method="yen", depart=MONDAY.replace(hour=h)) for h in (6, 8)}
+    by_hour = {
+        h: turnsp.alternatives(network, "a", "z", method="yen", depart=MONDAY.replace(hour=h))
+        for h in (6, 8)
+    }
     assert [(r.links, r.cost) for r in by_hour[6]] == [([1], pytest.approx(600)), ([2, 3], 800)]
     assert [(r.links, r.cost) for r in by_hour[8]] == [([2, 3], 800), ([1], pytest.approx(1200))]
     assert by_hour[8][0].arrival == MONDAY.replace(hour=8, minute=13, second=20)
@@ -90,12 +97,22 @@ def test_leaving_later_never_arrives_earlier(sioux_falls):
 def test_entry_times_and_intervals_as_in_appendix_b(sioux_falls):
     network = sioux_falls.with_profile(turnsp.RandomProfile(variance=0))
     route = turnsp.alternatives(network, 1, 20, depart=MONDAY.replace(hour=23, minute=55))[0]
-    assert [(e.interval, e.link) for e in route.schedule] == [(1, 2), (3, 7), (8, 37), (14, 39), (16, 75), (19, 64)]
+    assert [(e.interval, e.link) for e in route.schedule] == [
+        (1, 2),
+        (3, 7),
+        (8, 37),
+        (14, 39),
+        (16, 75),
+        (19, 64),
+    ]
     assert route.schedule[2].time == datetime(2026, 3, 3, 0, 2)
 
 
 def test_random_profiles_have_their_mean_variance_and_seed(sioux_falls):
-    draws = [sioux_falls.with_profile(turnsp.RandomProfile(1.5, 0.2, seed)).profile.factor[1:] for seed in (1, 1, 2)]
+    draws = [
+        sioux_falls.with_profile(turnsp.RandomProfile(1.5, 0.2, seed)).profile.factor[1:]
+        for seed in (1, 1, 2)
+    ]
     assert (draws[0].mean(), draws[0].var()) == pytest.approx((1.5, 0.2), rel=0.03)
     assert (draws[0] == draws[1]).all()
     assert (draws[0] != draws[2]).any()
@@ -103,7 +120,9 @@ def test_random_profiles_have_their_mean_variance_and_seed(sioux_falls):
 
 def test_the_built_in_pattern_is_labelled_and_peaks(helsinki):
     network, trip = helsinki.with_profile("rush-hour"), ((60.1655, 24.9385), (60.1765, 24.9502))
-    night, peak = (turnsp.alternatives(network, *trip, depart=MONDAY.replace(hour=h)) for h in (3, 8))
+    night, peak = (
+        turnsp.alternatives(network, *trip, depart=MONDAY.replace(hour=h)) for h in (3, 8)
+    )
     assert peak[0].cost > 1.05 * night[0].cost
     assert "illustrative, not measured" in peak.warnings[0]
     assert any("profile is not used" in w for w in turnsp.alternatives(network, *trip).warnings)
@@ -136,16 +155,34 @@ def test_bad_profiles(sioux_falls, write, rows, message):
 def takes_banned_turn(network, relation_id, depart):
     roads = network.roads
     rule = next(rule for rule in network.mapped if rule.relation_id == relation_id)
-    ends = [roads.shapes.line(link)[at].mean(axis=0)[::-1] for link, at in zip(rule.links, (slice(-2, None), slice(2)), strict=True)]
-    return turnsp.alternatives(network, *ends, depart=depart)[0].path.links.tolist() == list(rule.links)
+    ends = [
+        roads.shapes.line(link)[at].mean(axis=0)[::-1]
+        for link, at in zip(rule.links, (slice(-2, None), slice(2)), strict=True)
+    ]
+    return turnsp.alternatives(network, *ends, depart=depart)[0].path.links.tolist() == list(
+        rule.links
+    )
 
 
 def test_helsinkis_weekday_ban(helsinki):
-    moments = [MONDAY.replace(hour=12), MONDAY.replace(hour=19), MONDAY.replace(day=8, hour=12), None]
-    assert [takes_banned_turn(helsinki, 57347, moment) for moment in moments] == [False, True, True, False]
+    moments = [
+        MONDAY.replace(hour=12),
+        MONDAY.replace(hour=19),
+        MONDAY.replace(day=8, hour=12),
+        None,
+    ]
+    assert [takes_banned_turn(helsinki, 57347, moment) for moment in moments] == [
+        False,
+        True,
+        True,
+        False,
+    ]
 
 
 def test_washingtons_rush_hour_bans(real_data):
     network = turnsp.load(real_data("osm/washington.osm.pbf"))
     assert len({rule.relation_id for rule in network.mapped if rule.when}) == 20
-    assert [takes_banned_turn(network, 5264558, MONDAY.replace(hour=h)) for h in (8, 12)] == [False, True]
+    assert [takes_banned_turn(network, 5264558, MONDAY.replace(hour=h)) for h in (8, 12)] == [
+        False,
+        True,
+    ]

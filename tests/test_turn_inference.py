@@ -42,9 +42,13 @@ def test_the_dear_turn_is_the_other_one_where_traffic_keeps_left(scenario):
 @pytest.mark.parametrize(("ring", "side"), [("bcdefghib", "left"), ("bihgfedcb", "right")])
 def test_roundabouts_reveal_the_driving_side_and_their_exits_are_counted(scenario, ring, side):
     picture = "      n\n    c d e\na   b   f   z\n    i h g\n      s"
-    town = scenario(picture, {ring: {"junction": "roundabout"}, "ab": {}, "dn": {}, "fz": {}, "hs": {}}, step=10)
+    town = scenario(
+        picture, {ring: {"junction": "roundabout"}, "ab": {}, "dn": {}, "fz": {}, "hs": {}}, step=10
+    )
     assert town.network.policy.drive_on == side
-    assert [(step.kind, step.exit) for step in town.routes("az")[0].steps[1:-1]] == [("roundabout", 2)]
+    assert [(step.kind, step.exit) for step in town.routes("az")[0].steps[1:-1]] == [
+        ("roundabout", 2)
+    ]
     assert "roundabout" in spots(town).values()
 
 
@@ -85,10 +89,17 @@ def test_the_user_chooses_where_u_turns_are_allowed(scenario):
 
 @pytest.mark.parametrize(
     ("lanes", "allowed"),
-    [("through|through;right", False), ("left|through", True), ("|through", True), ("none|right", True)],
+    [
+        ("through|through;right", False),
+        ("left|through", True),
+        ("|through", True),
+        ("none|right", True),
+    ],
 )
 def test_lane_markings_can_ban_a_left(scenario, lanes, allowed):
-    town = scenario(CROSS, {"sx": {"turn:lanes:forward": lanes}, "xn": {}, "xw": {}, "ix": {}, "nei": {}})
+    town = scenario(
+        CROSS, {"sx": {"turn:lanes:forward": lanes}, "xn": {}, "xw": {}, "ix": {}, "nei": {}}
+    )
     assert town.best("sw") == "sxw"
     assert (town.with_rules(turn_lanes=True).best("sw") == "sxw") == allowed
 

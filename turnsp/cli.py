@@ -30,14 +30,17 @@ _PLACE_HELP = "LAT,LON, a node id or an address."
 Source = Annotated[str, typer.Argument(metavar="NETWORK", help=_NETWORK_HELP)]
 K = Annotated[int, typer.Option("-k", help="At most this many routes, the best included.")]
 Op = Annotated[float, typer.Option("--op", help="The most that two routes may share, in (0, 1].")]
-Alpha = Annotated[float, typer.Option(help="Penalty exponent: higher gives routes that share less.")]
+Alpha = Annotated[
+    float, typer.Option(help="Penalty exponent: higher gives routes that share less.")
+]
 Method = Annotated[str, typer.Option(help="balanced, paper or yen.")]
 Stretch = Annotated[float, typer.Option(help="Balanced only: the most cost over the best route's.")]
 OverlapBy = Annotated[str, typer.Option(help="length, cost or links.")]
 Depart = Annotated[str | None, typer.Option(metavar="ISO", help="Local time: 2026-03-02T08:00.")]
 Turns = Annotated[Path | None, typer.Option(metavar="FILE", help="Turns to ban or price.")]
 Profile = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Times through the day: a file, rush-hour or random.")
+    str | None,
+    typer.Option(metavar="FILE", help="Times through the day: a file, rush-hour or random."),
 ]
 Nodes = Annotated[Path | None, typer.Option(metavar="FILE", help="The node table of a link table.")]
 Crs = Annotated[str | None, typer.Option(help="Of a table's x and y: an EPSG code, or plane.")]
@@ -67,7 +70,9 @@ def _root(
 @app.command("app")
 def open_app(
     network: Annotated[str | None, typer.Argument(help=_NETWORK_HELP)] = None,
-    port: Annotated[int | None, typer.Option(min=1, max=65535, help="8501, or the next free.")] = None,
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="8501, or the next free.")
+    ] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open one.")] = False,
 ) -> None:
@@ -98,7 +103,9 @@ def route(
     drive_on: DriveOn = None,
     turn_lanes: TurnLanes = False,
     ban_across: BanAcross = None,
-    form: Annotated[str | None, typer.Option("--format", help="table, geojson, gpx or csv.")] = None,
+    form: Annotated[
+        str | None, typer.Option("--format", help="table, geojson, gpx or csv.")
+    ] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE")] = None,
 ) -> None:
     """Find routes for one trip."""
@@ -106,7 +113,9 @@ def route(
     from turnsp import commands
 
     form = commands.choose_format(form, output)
-    commands.route(commands.open_network(context.params), origin, destination, settings, form, output)
+    commands.route(
+        commands.open_network(context.params), origin, destination, settings, form, output
+    )
 
 
 @app.command()
@@ -115,7 +124,8 @@ def batch(
     source: Source,
     trips: Annotated[Path, typer.Argument(help="A CSV or xlsx table of trips.")],
     output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE", help=".geojson, .gpkg, .csv or .parquet.")
+        Path,
+        typer.Option("-o", "--output", metavar="FILE", help=".geojson, .gpkg, .csv or .parquet."),
     ],
     k: K = Settings.k,
     max_overlap: Op = Settings.max_overlap,
@@ -148,7 +158,8 @@ def batch(
 @app.command()
 def download(
     output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2.")
+        Path,
+        typer.Option("-o", "--output", metavar="FILE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2."),
     ],
     place: Annotated[
         str | None, typer.Argument(help="A named area; with --radius, an address or LAT,LON.")

@@ -20,7 +20,13 @@ from turnsp.routing import find_routes
 from turnsp.settings import Settings, check_choice
 from turnsp.sources.addresses import parse_location, parse_point
 
-_FORMAT_OF = {".txt": "table", ".geojson": "geojson", ".json": "geojson", ".gpx": "gpx", ".csv": "csv"}
+_FORMAT_OF = {
+    ".txt": "table",
+    ".geojson": "geojson",
+    ".json": "geojson",
+    ".gpx": "gpx",
+    ".csv": "csv",
+}
 _FAILURES_SHOWN = 20
 
 
@@ -45,14 +51,24 @@ def choose_format(form: str | None, output: Path | None) -> str:
 
 
 def route(
-    network: Network, origin: str, destination: str, settings: Settings, form: str, output: Path | None
+    network: Network,
+    origin: str,
+    destination: str,
+    settings: Settings,
+    form: str,
+    output: Path | None,
 ) -> None:
     ends = [parse_location(text, network) for text in (origin, destination)]
     routes = find_routes(network, ends[0], ends[1], settings)
     _warn(routes.warnings)
     if len(routes) < settings.k:
         _say(f"Found {len(routes)} of {settings.k} routes. {routes.stop_message}")
-    render = {"table": _route_table, "geojson": _geojson, "gpx": Routes.to_gpx, "csv": Routes.to_csv}
+    render = {
+        "table": _route_table,
+        "geojson": _geojson,
+        "gpx": Routes.to_gpx,
+        "csv": Routes.to_csv,
+    }
     _emit(render[form](routes), output)
 
 
@@ -122,16 +138,28 @@ def info(network: Network) -> None:
         ("Nodes", f"{roads.node_count:,}"),
         ("Links", f"{roads.link_count:,}"),
         ("Bounds", f"{area} (W,S,E,N)" if roads.shapes.geographic else "a plain plane"),
-        ("Cost", {"s": "seconds", "min": "minutes", "m": "metres"}.get(roads.cost_unit, "as given")),
+        (
+            "Cost",
+            {"s": "seconds", "min": "minutes", "m": "metres"}.get(roads.cost_unit, "as given"),
+        ),
         ("Drives on", f"the {network.policy.drive_on}"),
-        ("Restrictions", f"{network.restriction_count:,} ({len(network.skipped_relations):,} skipped)"),
-        ("Banned turns", f"{len(bans):,} ({sum(bool(ban.when) for ban in bans):,} timed, "
-                         f"{sum(len(ban.links) > 2 for ban in bans):,} via a way)"),
+        (
+            "Restrictions",
+            f"{network.restriction_count:,} ({len(network.skipped_relations):,} skipped)",
+        ),
+        (
+            "Banned turns",
+            f"{len(bans):,} ({sum(bool(ban.when) for ban in bans):,} timed, "
+            f"{sum(len(ban.links) > 2 for ban in bans):,} via a way)",
+        ),
         ("Priced turns", f"{len(rules) - len(bans):,}"),
-        ("U-turn points", ", ".join(f"{count:,} {name}" for name, count in spots.most_common()) or "0"),
+        (
+            "U-turn points",
+            ", ".join(f"{count:,} {name}" for name, count in spots.most_common()) or "0",
+        ),
         ("Data", roads.attribution or "your own"),
         *((f"Skipped {relation}", reason) for relation, reason in network.skipped_relations),
-    ]  # fmt: skip
+    ]
     _warn(network.warnings)
     _emit(_aligned(rows), None)
 

@@ -17,7 +17,9 @@ def duration(seconds: float | None) -> str:
 def distance(metres: float | None) -> str:
     if metres is None:
         return ""
-    return f"{metres / 1000:.1f} km" if metres >= 995 else f"{round(metres, -1 * (metres > 50)):.0f} m"
+    return (
+        f"{metres / 1000:.1f} km" if metres >= 995 else f"{round(metres, -1 * (metres > 50)):.0f} m"
+    )
 
 
 def via(route: Route) -> str:

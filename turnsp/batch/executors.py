@@ -15,7 +15,9 @@ _CHUNKS_AHEAD_PER_THREAD = 3  # enough to keep every thread busy; more would onl
 _CONNECT_S, _FIRST_WORKER_S = 10, 60
 
 
-def on_threads(job: Job, chunks: Iterable[list[Request]], workers: int) -> Generator[Chunk, None, None]:
+def on_threads(
+    job: Job, chunks: Iterable[list[Request]], workers: int
+) -> Generator[Chunk, None, None]:
     if workers == 1:
         yield from map(job.run, chunks)
         return
@@ -26,13 +28,17 @@ def on_threads(job: Job, chunks: Iterable[list[Request]], workers: int) -> Gener
         pool.shutdown(cancel_futures=True)
 
 
-def on_cluster(job: Job, chunks: Iterable[list[Request]], scheduler: str) -> Generator[Chunk, None, None]:
+def on_cluster(
+    job: Job, chunks: Iterable[list[Request]], scheduler: str
+) -> Generator[Chunk, None, None]:
     try:
         import distributed
 
         from turnsp.batch.plugin import JobPlugin, run_chunk
     except ImportError as error:
-        raise InputError("A scheduler needs Dask. Install turnsp with its cluster extra.") from error
+        raise InputError(
+            "A scheduler needs Dask. Install turnsp with its cluster extra."
+        ) from error
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -44,9 +50,16 @@ def on_cluster(job: Job, chunks: Iterable[list[Request]], scheduler: str) -> Gen
             client.register_plugin(JobPlugin(job), name=name)
             threads = sum(client.nthreads().values())
             yield from _in_order(
-                lambda chunk: client.submit(run_chunk, name, tuple(chunk), pure=False), chunks, threads
+                lambda chunk: client.submit(run_chunk, name, tuple(chunk), pure=False),
+                chunks,
+                threads,
             )
-        except (OSError, ImportError, distributed.KilledWorker, distributed.CancelledError) as error:
+        except (
+            OSError,
+            ImportError,
+            distributed.KilledWorker,
+            distributed.CancelledError,
+        ) as error:
             raise TurnspError(
                 f"The cluster could not finish the batch ({error}). Check that it has workers, "
                 "and that each has this version of turnsp."

@@ -61,21 +61,37 @@ def route_batch(
     flows_path = Path(flows) if flows else output.with_suffix(".flows.csv")
     failures_path, flows_format = output.with_suffix(".failed.csv"), format_of(flows_path)
     inputs = [Path(trips)] if isinstance(trips, str | os.PathLike) else []
-    if len({path.resolve() for path in (*inputs, output, flows_path, failures_path)}) < 3 + len(inputs):
+    if len({path.resolve() for path in (*inputs, output, flows_path, failures_path)}) < 3 + len(
+        inputs
+    ):
         raise InputError("The trips, the routes and the flows each need a file of their own.")
-    roads, about = network.roads, exports.about(network, job.settings) | {"logit_scale": float(scale)}
+    roads, about = (
+        network.roads,
+        exports.about(network, job.settings) | {"logit_scale": float(scale)},
+    )
     requests, total = open_trips(trips, geographic=roads.shapes.geographic)
     chunks = iter(lambda: list(islice(requests, _TRIPS_A_CHUNK)), [])
     prepare(network).clock(network, job.settings.depart)  # fails now rather than for each trip
-    results = on_cluster(job, chunks, scheduler) if scheduler else on_threads(job, chunks, _threads(workers))
+    results = (
+        on_cluster(job, chunks, scheduler)
+        if scheduler
+        else on_threads(job, chunks, _threads(workers))
+    )
     report = BatchReport(warnings=general_warnings(network, job.settings))
 
-    columns = {"trip_id": str, **exports.columns(network, job.settings), "stop_reason": str, "warning": str}
+    columns = {
+        "trip_id": str,
+        **exports.columns(network, job.settings),
+        "stop_reason": str,
+        "warning": str,
+    }
     with ExitStack() as drafts, closing(results):
         draft = drafts.enter_context(replacing(output))
         failure_log = draft.with_suffix(".failed")
         with (
-            job.output.open(draft, Layer("routes", columns, roads.shapes.geographic, about)) as write,
+            job.output.open(
+                draft, Layer("routes", columns, roads.shapes.geographic, about)
+            ) as write,
             failure_log.open("w", encoding="utf-8", newline="") as log,
         ):
             log.write(csv_text([Failure._fields]))
@@ -100,7 +116,13 @@ def route_batch(
 
 def _threads(workers: int | None) -> int:
     if workers is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
     if not isinstance(workers, Integral) or not 1 <= workers <= _MAX_WORKERS:
-        raise InputError(f"workers must be a whole number from 1 to {_MAX_WORKERS}; got {workers!r}.")
+        raise InputError(
+            f"workers must be a whole number from 1 to {_MAX_WORKERS}; got {workers!r}."
+        )
     return int(workers)

@@ -51,9 +51,15 @@ class BatchReport:
 def write_flows(roads: Roads, flows: Floats, form: Format, write: Write) -> None:
     used, shapes = np.flatnonzero(flows.any(axis=1)), roads.shapes
     for links in np.array_split(used, len(used) // _FLOWS_AT_ONCE + 1):
-        ids = roads.link_id[links], roads.node_id[roads.tail[links]], roads.node_id[roads.head[links]]
+        ids = (
+            roads.link_id[links],
+            roads.node_id[roads.tail[links]],
+            roads.node_id[roads.head[links]],
+        )
         texts = [map(str, column.tolist()) for column in ids]
-        rows = zip(*texts, map(roads.street_name, links), *flows[links].T.tolist(), strict=True)
+        rows = zip(
+            *texts, map(roads.street_name, links.tolist()), *flows[links].T.tolist(), strict=True
+        )
         records = (dict(zip(FLOW_COLUMNS, row, strict=True)) for row in rows)
         write([
             form.encode(record, shapes.line(link), shapes.geographic)

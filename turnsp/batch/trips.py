@@ -14,7 +14,10 @@ from turnsp.tables import Row, Schema, Table
 
 TripSource: TypeAlias = PathLike | Iterable[Sequence[Any]]
 
-_END_WORDS = {"from": ("from", "origin", "source", "start", "o"), "to": ("to", "destination", "dest", "target", "end", "d")}
+_END_WORDS = {
+    "from": ("from", "origin", "source", "start", "o"),
+    "to": ("to", "destination", "dest", "target", "end", "d"),
+}
 _AXIS_WORDS = {"lat": ("lat", "latitude", "y"), "lon": ("lon", "lng", "long", "longitude", "x")}
 _SCHEMA = Schema(
     "trips",
@@ -26,7 +29,9 @@ _SCHEMA = Schema(
             for axis, axes in _AXIS_WORDS.items()
         },
         **{
-            f"{end}_node": [f"{e}{suffix}" for suffix in ("_node", "_node_id", "_id", "") for e in ends]
+            f"{end}_node": [
+                f"{e}{suffix}" for suffix in ("_node", "_node_id", "_id", "") for e in ends
+            ]
             for end, ends in _END_WORDS.items()
         },
         "demand": ("trips", "volume", "flow", "count", "vehicles"),
@@ -46,7 +51,7 @@ class Request(NamedTuple):
 
 class Trips(NamedTuple):
     requests: Iterator[Request]
-    count: int | None
+    total: int | None
 
 
 def open_trips(source: TripSource, *, geographic: bool) -> Trips:

@@ -70,7 +70,9 @@ def _wkb_row(record: Record, line: Floats, _: bool) -> Record:
 @contextmanager
 def _geojson(path: Path, layer: Layer) -> Iterator[Write]:
     with path.open("wb") as file:
-        file.write(b'{"type":"FeatureCollection","turnsp":%b,"features":[' % orjson.dumps(layer.about))
+        file.write(
+            b'{"type":"FeatureCollection","turnsp":%b,"features":[' % orjson.dumps(layer.about)
+        )
         start = file.tell()
         yield lambda rows: file.write(b",".join([b""] * (file.tell() > start) + rows))
         file.write(b"\n]}\n")

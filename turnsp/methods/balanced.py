@@ -21,6 +21,7 @@ from turnsp.search.corridor import (
     leave_corridor,
 )
 from turnsp.search.detours import find_detour
+from turnsp.search.machine import whole
 from turnsp.search.query import Ends, Query
 from turnsp.search.selection import Selection, adopt, is_chosen, is_too_alike
 from turnsp.search.walk import Path, walk
@@ -71,9 +72,9 @@ def _choose(
     """The routes, and whether some sensible route was left out only for what it shares."""
     enter_corridor(query, corridor)
     chosen, scores = [best], selection.scores
-    adopt(query, ends, corridor, selection, best.links, np.int64(0))
+    adopt(query, ends, corridor, selection, best.links, whole(0))
     for _ in range(len(scores)):
-        candidate = scores.argmin()
+        candidate = whole(scores.argmin())
         if len(chosen) == selection.k or scores[candidate] == np.inf:
             break
         scores[candidate] = np.inf

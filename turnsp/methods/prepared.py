@@ -38,7 +38,9 @@ class Prepared:
             forward, backward = make_arcs(self.graph, useful_turns(self.graph))
             for arcs in (forward, backward):  # only searches without a clock read these costs
                 arcs.cost[self.graph.turn_timetable[arcs.turn] > 0] = math.inf
-            tables = Tables(choose_landmarks(self.graph), find_pockets(self.graph), forward, backward)
+            tables = Tables(
+                choose_landmarks(self.graph), find_pockets(self.graph), forward, backward
+            )
         self.tables = tables
         self._idle: list[tuple[Work, Forest]] = []
         self._recent: dict[Hashable, Any] = {}
@@ -78,7 +80,7 @@ class Prepared:
 
     @cached_property
     def connected_links(self) -> tuple[Bools, Bools]:
-        """By link: whether the main network always leads to it, and whether it always leads there."""
+        """By link: whether it is reached from the main network, and leads there, at any hour."""
         graph = self.graph
         outward, inward = costs_from_main_part(graph, *make_arcs(graph, graph.turn_timetable == 0))
         reached = np.bincount(graph.state_link, np.isfinite(outward)) > 0

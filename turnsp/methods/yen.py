@@ -70,7 +70,9 @@ def yen(trip: Trip, settings: Settings) -> Outcome:
             break
         # A route with a needless loop is not offered, but routes that branch off before it may be.
         # Branches near the destination are quick to find, and soon give a bound.
-        for position in reversed(range(branches_at, len(path.links) if loop_end < 0 else loop_end + 2)):
+        for position in reversed(
+            range(branches_at, len(path.links) if loop_end < 0 else loop_end + 2)
+        ):
             barred = (*(inherited if position == branches_at else ()), int(path.links[position]))
             rest = _branch(query, ends, path, position, np.array(barred, np.int32), bound.scope)
             if len(rest):

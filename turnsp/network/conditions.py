@@ -27,9 +27,7 @@ def is_readable(condition: str) -> bool:
     return minutes_in_force(condition, date(2000, 1, 1), None) is not None
 
 
-def minutes_in_force(
-    condition: str, day: date, place: tuple[float, float] | None
-) -> Bools | None:
+def minutes_in_force(condition: str, day: date, place: tuple[float, float] | None) -> Bools | None:
     """For each minute of the horizon, whether the ban holds; None if the text cannot be read.
 
     `place` is (latitude, longitude), for public holidays and the sun.

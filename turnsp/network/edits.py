@@ -46,7 +46,9 @@ def rules_from_turns(roads: Roads, turns: Iterable[Turn]) -> list[TurnRule]:
                 "or math.inf to ban it."
             )
         try:
-            rules += [TurnRule(links, float(cost), "user") for links in link_sequences(roads, nodes)]
+            rules += [
+                TurnRule(links, float(cost), "user") for links in link_sequences(roads, nodes)
+            ]
         except LookupError as error:
             raise InputError(f"The turn {turn!r} does not exist: {error.args[0]}.") from None
     return rules
@@ -55,7 +57,8 @@ def rules_from_turns(roads: Roads, turns: Iterable[Turn]) -> list[TurnRule]:
 def read_turns(roads: Roads, table: Table) -> list[TurnRule]:
     if not table.has("cost") and table.other_headers:
         raise InputError(
-            f"{table.name} has no cost column, and it is unclear whether {table.other_headers[0]!r} "
+            f"{table.name} has no cost column, and it is unclear whether "
+            f"{table.other_headers[0]!r} "
             "is one. Name the column cost; or, to ban every turn listed, remove the other columns."
         )
     rules: dict[tuple[int, ...], tuple[TurnRule, int]] = {}
@@ -71,16 +74,16 @@ def read_turns(roads: Roads, table: Table) -> list[TurnRule]:
 
 def turns_csv(roads: Roads, rules: Iterable[TurnRule]) -> str:
     """The table that `read_turns` reads. Link ids tell parallel links apart, where needed."""
-    rows = []
+    rows: list[list[object]] = []
     for rule in rules:
         first, *vias, last = nodes = rule_nodes(roads, rule.links)
         via = vias[0] if len(vias) == 1 else _VIA_SEPARATOR.join(map(str, vias))
-        row = [first, via, last, "ban" if rule.is_ban else rule.cost, "", ""]
+        row: list[object] = [first, via, last, "ban" if rule.is_ban else rule.cost, "", ""]
         if len(link_sequences(roads, nodes)) > 1:
             row[4:] = [str(roads.link_id[rule.links[end]]) for end in (0, -1)]
         rows.append(row)
     header = ["from_node", "via_node", "to_node", "cost", "from_link", "to_link"]
-    width = 6 if any(row[4] for row in rows) else 4
+    width = 6 if any(cells[4] for cells in rows) else 4
     return csv_text(row[:width] for row in [header, *rows])
 
 
@@ -147,13 +150,15 @@ def _cost(row: Row) -> float:
 def _row_sequences(roads: Roads, row: Row) -> list[tuple[int, ...]]:
     named = {}
     for column in ("from_link", "to_link"):
-        if row.text(column) or not row.text("via_node") and row.table.has(column):
+        if row.text(column) or (not row.text("via_node") and row.table.has(column)):
             named[column] = roads.find_link(row.id(column))
             if not named[column]:
                 raise row.error(column, f"{row.text(column)!r} is not a link of this network")
     if len(named) == 2 and not row.text("via_node"):
         pairs = [(a, b) for a in named["from_link"] for b in named["to_link"]]
-        sequences: list[tuple[int, ...]] = [(a, b) for a, b in pairs if roads.head[a] == roads.tail[b]]
+        sequences: list[tuple[int, ...]] = [
+            (a, b) for a, b in pairs if roads.head[a] == roads.tail[b]
+        ]
         if len(sequences) > 1:
             raise row.error("to_link", "these links meet at both ends; name the three nodes")
     else:

@@ -87,7 +87,7 @@ def curve_order(x: Floats, y: Floats) -> Ints:
     extent = max(float(np.ptp(x)), float(np.ptp(y))) or 1.0
     code = np.zeros(len(x), np.uint32)
     for shift, values in enumerate((x, y)):
-        bits = ((values - values.min()) / extent * 0xFFFF).astype(np.uint32)
+        bits: Array = ((values - values.min()) / extent * 0xFFFF).astype(np.uint32)
         for spread, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
             bits = (bits | (bits << spread)) & np.uint32(mask)
         code |= bits << shift

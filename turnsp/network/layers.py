@@ -1,6 +1,7 @@
 """Turn rules and U-turn points as things to count, list and draw."""
 
 import math
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def listed_rules(network: "Network") -> list[TurnRule]:
 def rule_kind(network: "Network", links: tuple[int, ...]) -> Kind:
     """What the whole sequence amounts to."""
     movements = network.movements
-    turns = [movements.find(a, b) for a, b in zip(links, links[1:], strict=False)]
+    turns = [movements.find(a, b) for a, b in pairwise(links)]
     kinds = [kind for kind in map(Kind, movements.kind[turns]) if kind is not Kind.STRAIGHT]
     if len(kinds) > 1 and abs(movements.angle[turns].sum()) > 135:
         return Kind.U_TURN

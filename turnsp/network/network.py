@@ -114,7 +114,9 @@ class Network:
             draw = profile if isinstance(profile, RandomProfile) else RandomProfile()
             return self.changed(profile=random_profile(self.roads, draw))
         if not isinstance(profile, str | os.PathLike):
-            raise InputError(f"A profile is a path, 'rush-hour' or a RandomProfile; got {profile!r}.")
+            raise InputError(
+                f"A profile is a path, 'rush-hour' or a RandomProfile; got {profile!r}."
+            )
         return self.changed(profile=read_profile(self.roads, Path(profile)))
 
     def to_networkx(self) -> "nx.MultiDiGraph":

@@ -130,7 +130,9 @@ def _factors(
         if kind == "speed":
             columns.append(basis[:, 0] / value)
         else:
-            columns.append(value / basis[:, 1] if kind == "travel_time" else [value] * len(basis))
+            columns.append(
+                value / basis[:, 1] if kind == "travel_time" else np.full(len(basis), value)
+            )
     # Before the day's first row, the last one still holds from the evening before.
     return np.column_stack(columns)[:, np.searchsorted(times, starts, "right") - 1], rows.ravel()
 
@@ -150,4 +152,6 @@ class _Finder:
             matches = [key in (name.casefold(), "all") for name in self.roads.class_names]
             return np.flatnonzero(np.array(matches)[self.roads.road_class])
         way = self.ways.get(as_integer(key))
-        return self.members[:0] if way is None else self.members[self.first[way] : self.first[way + 1]]
+        return (
+            self.members[:0] if way is None else self.members[self.first[way] : self.first[way + 1]]
+        )

@@ -61,7 +61,9 @@ def columns(network: Network, settings: Settings) -> dict[str, type]:
     """The names and types in a `record`, for formats that declare them first."""
     numbers = ("cost", "duration_s", "length_m", "stretch", "max_overlap")
     shares = ("path_size", "share_mnl", "share_psl")
-    texts = ("depart", "arrival") * bool(settings.depart) + ("nodes", "links") * _has_own_ids(network)
+    texts = ("depart", "arrival") * bool(settings.depart) + ("nodes", "links") * _has_own_ids(
+        network
+    )
     return {
         "rank": int,
         **dict.fromkeys(numbers, float),
@@ -82,7 +84,8 @@ def about(network: Network, settings: Settings) -> dict[str, Any]:
         "version": __version__,
         "network": network.name,
         "attribution": network.roads.attribution,
-        "parameters": asdict(settings) | {"depart": settings.depart and settings.depart.isoformat()},
+        "parameters": asdict(settings)
+        | {"depart": settings.depart and settings.depart.isoformat()},
         "turn_rules": asdict(network.policy) | {"user_rules": len(network.edits)},
         "profile": network.profile and network.profile.label,
     }
@@ -95,7 +98,11 @@ def feature(route: Route, properties: dict[str, Any]) -> dict[str, Any]:
     if route.schedule:
         properties = properties | {
             "schedule": [
-                {"link": str(link), "time": time.isoformat(timespec="seconds"), "interval": interval}
+                {
+                    "link": str(link),
+                    "time": time.isoformat(timespec="seconds"),
+                    "interval": interval,
+                }
                 for link, time, interval in route.schedule
             ]
         }
@@ -132,7 +139,12 @@ def csv(records: list[dict[str, Any]], routes: Sequence[Route], network: Network
         [*properties.values(), "; ".join(route.main_streets), wkt(route.line).decode()]
         for properties, route in zip(records, routes, strict=True)
     ]
-    return csv_text([[*records[0], "main_streets", wkt_column(geographic=network.roads.shapes.geographic)], *rows])
+    return csv_text(
+        [
+            [*records[0], "main_streets", wkt_column(geographic=network.roads.shapes.geographic)],
+            *rows,
+        ]
+    )
 
 
 def gpx(routes: Sequence[Route], network: Network) -> str:

@@ -38,7 +38,9 @@ def trace_line(
                 continue
             share = (at - begin) / (stop - begin)
             rows[size, 0], rows[size, 1] = x[point], y[point]
-            rows[size, 2] = entered[position] + min(share, 1.0) * (left[position] - entered[position])
+            rows[size, 2] = entered[position] + min(share, 1.0) * (
+                left[position] - entered[position]
+            )
             size += 1
     rows[size, 0], rows[size, 1], rows[size, 2] = end[0], end[1], left[-1]
     return rows[: size + 1]

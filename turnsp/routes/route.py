@@ -75,7 +75,9 @@ class Route:
     @cached_property
     def way_ids(self) -> list[int]:
         way_id = self.network.roads.way_id
-        return [] if way_id is None else [way for way, _ in groupby(way_id[self.path.links].tolist())]
+        return (
+            [] if way_id is None else [way for way, _ in groupby(way_id[self.path.links].tolist())]
+        )
 
     @cached_property
     def coordinates(self) -> list[tuple[float, float]]:
@@ -150,7 +152,9 @@ class Route:
     @cached_property
     def _fractions(self) -> tuple[float, float]:
         first, last = int(self.path.links[0]), int(self.path.links[-1])
-        return dict(self.origin.on_links).get(first, 0.0), dict(self.destination.on_links).get(last, 1.0)
+        return dict(self.origin.on_links).get(first, 0.0), dict(self.destination.on_links).get(
+            last, 1.0
+        )
 
     @cached_property
     def _lengths_m(self) -> Floats | None:

@@ -47,7 +47,11 @@ class Routes(Sequence[Route]):
     def to_geojson(self, scale: float = choice.DEFAULT_SCALE) -> dict[str, Any]:
         """An RFC 7946 FeatureCollection. Geometry is null without geographic coordinates."""
         about = exports.about(self.network, self.settings)
-        about |= {"logit_scale": scale, "stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
+        about |= {
+            "logit_scale": scale,
+            "stop_reason": str(self.stop_reason),
+            "warnings": [*self.warnings],
+        }
         features = [exports.feature(route, record) for route, record in self._records(scale)]
         return {"type": "FeatureCollection", "turnsp": about, "features": features}
 
@@ -69,7 +73,9 @@ class Routes(Sequence[Route]):
         return self.to_geojson()
 
     def _records(self, scale: float) -> list[tuple[Route, dict[str, Any]]]:
-        return [(r, exports.record(r, share)) for r, share in zip(self, self.shares(scale), strict=True)]
+        return [
+            (r, exports.record(r, share)) for r, share in zip(self, self.shares(scale), strict=True)
+        ]
 
     def _repr_html_(self) -> str:
         from turnsp.routes.notebook import notebook_map

@@ -30,7 +30,9 @@ class Step(NamedTuple):
             "depart": "Set off",
             "straight": "Continue",
             "U-turn": "Make a U-turn",
-            "roundabout": f"At the roundabout take exit {self.exit}" if self.exit else "Enter the roundabout",
+            "roundabout": f"At the roundabout take exit {self.exit}"
+            if self.exit
+            else "Enter the roundabout",
         }.get(self.kind, f"Turn {self.kind}")
         joiner = "on" if self.kind in ("depart", "U-turn") else "onto"
         return f"{action} {joiner} {self.street}" if self.street else action
@@ -39,7 +41,9 @@ class Step(NamedTuple):
 def turn_kinds(network: Network, links: Ints) -> Bytes:
     """The `Kind` of each turn. Two turns through a median are one U-turn."""
     movements = network.movements
-    return _kinds(movements.first, movements.target, movements.kind, network.turn_table.crossovers, links)
+    return _kinds(
+        movements.first, movements.target, movements.kind, network.turn_table.crossovers, links
+    )
 
 
 @brief_kernel
@@ -58,7 +62,11 @@ def _kinds(first: Ints, target: Ints, kind: Bytes, crossovers: Ints, links: Ints
                 low = middle + 1
             else:
                 high = middle
-        if low < len(crossovers) and crossovers[low, 0] == previous and crossovers[low, 1] == movement:
+        if (
+            low < len(crossovers)
+            and crossovers[low, 0] == previous
+            and crossovers[low, 1] == movement
+        ):
             kinds[turn - 1], kinds[turn], movement = _U_TURN, _ABSORBED, -1
         previous = movement
     return kinds

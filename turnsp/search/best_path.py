@@ -13,7 +13,7 @@ from turnsp.compiled import inline_kernel, kernel, leaf_kernel
 from turnsp.search.clock import drive, is_banned
 from turnsp.search.heap import pop, push
 from turnsp.search.landmarks import UNREACHABLE, lower_bound
-from turnsp.search.machine import index
+from turnsp.search.machine import index, whole
 from turnsp.search.query import Ends, Query, take_aim
 
 TIE = 1e-11  # costs this close, relatively, differ only by the order they were added in
@@ -49,11 +49,11 @@ def search(query: Query, ends: Ends, scope: Scope) -> int:
         work.end_at[link] = ends.end_at[number]
     work.label[goal], work.hops[goal] = np.inf, -1
 
-    queued = touched = np.int64(0)
+    queued = touched = whole(0)
     for number in range(len(ends.start_state)):
         state, cost = index(ends.start_state[number]), ends.start_cost[number]
         queued, touched = _enter(
-            query, scope, np.int64(-1), state, ends.start_at[number], cost, cost, queued, touched
+            query, scope, whole(-1), state, ends.start_at[number], cost, cost, queued, touched
         )
     while queued and work.heap.key[0] <= work.label[goal] * (1 + TIE):
         state = pop(work.heap, queued)

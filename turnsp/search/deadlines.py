@@ -11,7 +11,7 @@ from turnsp.search.arcs import Arcs
 from turnsp.search.clock import drive_back
 from turnsp.search.heap import pop, push
 from turnsp.search.landmarks import COLUMNS
-from turnsp.search.machine import index
+from turnsp.search.machine import index, single, whole
 from turnsp.search.query import Ends, Query
 
 
@@ -27,11 +27,13 @@ def set_deadline(query: Query, backward: Arcs, ends: Ends, deadline: float) -> I
         for state in ends.start_state:
             work.aim[column] = max(work.aim[column], query.landmarks.table[state, column])
 
-    sizes = (np.int64(0), np.int64(0))
+    sizes = (whole(0), whole(0))
     for number in range(len(ends.end_link)):
         state = index(ends.end_link[number])
         while state >= 0:
-            sizes = _step_back(query, backward, state, ends.end_at[number], deadline, deadline, sizes)
+            sizes = _step_back(
+                query, backward, state, ends.end_at[number], deadline, deadline, sizes
+            )
             state = graph.next_copy[state]
     while sizes[0]:
         state = pop(work.heap, sizes[0])
@@ -75,7 +77,7 @@ def _step_back(
 @leaf_kernel
 def _earliest(query: Query, state: int) -> float:
     """A lower bound on the cost from the origin."""
-    bound = np.float32(0)
+    bound = single(0)
     for column in range(COLUMNS):
         bound = max(bound, query.landmarks.table[state, column] - query.work.aim[column])
     return (bound - query.landmarks.slack) * query.clock.least_factor

@@ -14,7 +14,9 @@ _SAVING = 0.02
 
 
 @kernel
-def find_detour(query: Query, ends: Ends, best: Path, path: Path, max_stretch: float) -> tuple[int, int]:
+def find_detour(
+    query: Query, ends: Ends, best: Path, path: Path, max_stretch: float
+) -> tuple[int, int]:
     """The first and last position of a pointless piece, or (-1, -1). Needs a corridor entered."""
     count, whole = len(path.links), path.left[-1]
     loop_end = needless_loop_end(query, ends, path)

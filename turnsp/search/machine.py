@@ -1,5 +1,6 @@
-"""Two things that the innermost loops need and numba does not work out for itself."""
+"""What the innermost loops need and numba does not work out for itself."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,15 @@ from turnsp.compiled import inline_kernel
 
 ROW = 16  # 32-bit floats in a cache line
 
+# Casts that fix a kernel's types. A bare 0 would compile a copy of its callee just for 0.
+single: Callable[[Any], float] = np.float32  # type: ignore[assignment]
+whole: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
 
 @inline_kernel
 def index(value: int) -> int:
     """Promise that a number is not negative, which spares every lookup the test for it."""
-    return np.int64(np.uint32(value))  # type: ignore[return-value]
+    return whole(np.uint32(value))
 
 
 @intrinsic  # type: ignore[untyped-decorator]

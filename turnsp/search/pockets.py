@@ -72,7 +72,8 @@ def _blocks(first: Ints, neighbour: Ints, tail: Ints, head: Ints) -> Ints:
                 low[node] = min(low[node], found_at[other])
 
     block = np.empty(count, np.int32)  # of the edge from a node up to its parent
-    for node in by_time:
+    for time in range(count):
+        node = by_time[time]
         above = parent[node]
         block[node] = node if above < 0 or low[node] >= found_at[above] else block[above]
     of_link = np.empty(len(tail), np.int32)
@@ -90,7 +91,7 @@ def _components(count: int, tail: Ints, head: Ints) -> Ints:
     for link in range(len(tail)):
         leader[_leader_of(leader, tail[link])] = _leader_of(leader, head[link])
     for node in range(count):
-        leader[node] = _leader_of(leader, np.int32(node))
+        leader[node] = _leader_of(leader, node)
     return leader
 
 

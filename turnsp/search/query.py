@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Bools, Floats, Ints, Longs, Singles
-from turnsp.compiled import inline_kernel, brief_kernel, leaf_kernel
+from turnsp.compiled import brief_kernel, inline_kernel, leaf_kernel
 from turnsp.network.graph import Graph
 from turnsp.search.clock import Clock
 from turnsp.search.heap import Heap, new_heap

@@ -13,7 +13,7 @@ from turnsp.compiled import inline_kernel, leaf_kernel
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import drive, is_banned
 from turnsp.search.landmarks import lower_bound
-from turnsp.search.machine import index
+from turnsp.search.machine import index, single, whole
 from turnsp.search.pockets import Pockets
 from turnsp.search.query import Ends, Query, take_aim
 
@@ -54,7 +54,8 @@ class Forest(NamedTuple):
 def new_forest(forward_arcs: Arcs, backward_arcs: Arcs, pockets: Pockets) -> Forest:
     states = len(pockets.states)
     forward, backward = (
-        Tree(np.full(states, np.inf, np.float32), *np.empty((2, states + 1), np.int32)) for _ in "fb"
+        Tree(np.full(states, np.inf, np.float32), *np.empty((2, states + 1), np.int32))
+        for _ in "fb"
     )
     forward.cost[pockets.states[pockets.first_state[1] :]] = np.nan
     room = 2 * len(forward_arcs.other) + states + _BUCKETS
@@ -90,11 +91,11 @@ def grow_forward(query: Query, forest: Forest, ends: Ends, limit: float, pace: f
     for number in range(len(ends.start_state)):
         link = index(ends.start_state[number])
         static = (1 - ends.start_at[number]) * query.graph.link_cost[link]
-        cost = np.float32(drive(query.clock, link, static, 0.0))
-        growth = _offer(forest.forward, forest.buckets, growth, link, np.int64(-1), cost, cost, cost)
+        cost = single(drive(query.clock, link, static, 0.0))
+        growth = _offer(forest.forward, forest.buckets, growth, link, whole(-1), cost, cost, cost)
     if query.clock.running:  # two copies, so that the static one is free of the clock's code
-        return _spread_forward(query, forest, growth, pace, np.bool_(True))
-    return _spread_forward(query, forest, growth, pace, np.bool_(False))
+        return _spread_forward(query, forest, growth, pace, True)
+    return _spread_forward(query, forest, growth, pace, False)
 
 
 @inline_kernel
@@ -112,7 +113,7 @@ def _spread_forward(query: Query, forest: Forest, growth: _Growth, pace: float, 
                 slack = growth.limit - here - bound
                 if slack < 0:
                     continue
-                check_at = np.float32(here + slack / 2)
+                check_at = single(here + slack / 2)
             for arc in range(arcs.first[state], arcs.first[state + 1]):
                 onto, step = index(arcs.other[index(arc)]), arcs.cost[index(arc)]
                 if timed and here < tree.cost[onto]:
@@ -142,8 +143,8 @@ def grow_backward(query: Query, forest: Forest, ends: Ends, limit: float) -> int
                     )
             state = query.graph.next_copy[state]
     if query.clock.running:
-        return _spread_backward(query, forest, growth, np.bool_(True))
-    return _spread_backward(query, forest, growth, np.bool_(False))
+        return _spread_backward(query, forest, growth, True)
+    return _spread_backward(query, forest, growth, False)
 
 
 @inline_kernel
@@ -174,14 +175,14 @@ def fell(tree: Tree, reached: int) -> None:
 def _timed_cost(query: Query, turn: int, share: float, elapsed: float) -> float:
     graph = query.graph
     if is_banned(query.clock, graph.turn_timetable[turn], elapsed):
-        return np.float32(np.inf)
+        return single(np.inf)
     link, wait = graph.state_link[graph.turn_to[turn]], graph.turn_cost[turn]
-    return np.float32(wait + drive(query.clock, link, share * graph.link_cost[link], elapsed + wait))
+    return single(wait + drive(query.clock, link, share * graph.link_cost[link], elapsed + wait))
 
 
 @inline_kernel
 def _sapling(limit: float) -> _Growth:
-    return _Growth(np.float32(limit), np.float32(_BUCKETS / max(limit, 1e-30)), 0, 0)
+    return _Growth(single(limit), single(_BUCKETS / max(limit, 1e-30)), 0, 0)
 
 
 @inline_kernel

@@ -44,7 +44,9 @@ def parse_point(text: str) -> Point | None:
         text = "{}.{},{}.{}".format(*match.groups())
     if (match := _PAIR.fullmatch(text)) is None:
         return None
-    lat, lon = (-float(match[n]) if f"{match[n + 1]}" in "SsWw" else float(match[n]) for n in (1, 3))
+    lat, lon = (
+        -float(match[n]) if f"{match[n + 1]}" in "SsWw" else float(match[n]) for n in (1, 3)
+    )
     return lat, lon
 
 

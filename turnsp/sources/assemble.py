@@ -65,7 +65,9 @@ def assemble(
     else:
         nodes = schematic_layout(len(numbers), tail, head, cost if length is None else length)
 
-    lines = [_line(link.line, nodes[a], nodes[b]) for link, a, b in zip(links, tail, head, strict=True)]
+    lines = [
+        _line(link.line, nodes[a], nodes[b]) for link, a, b in zip(links, tail, head, strict=True)
+    ]
     first = offsets(np.array([len(line) for line in lines]))
     geographic = bool(positions) and frame.crs is not None
     x, y = _to_degrees(np.vstack(lines), frame.crs if geographic else None)
@@ -135,7 +137,6 @@ def _to_degrees(points: Floats, crs: str | None) -> tuple[Floats, Floats]:
     x, y = points.T.copy()
     if crs is None:
         return x, y
-
 
     return to_lon_lat(x, y, crs)
 

@@ -72,7 +72,9 @@ def download(
             try:
                 network = load_osm(fresh)
             except InputError as error:
-                raise DownloadError("That area has no roads open to cars. Make it larger.") from error
+                raise DownloadError(
+                    "That area has no roads open to cars. Make it larger."
+                ) from error
             _keep(fresh, path)
             path = fresh
         if save_to is not None:
@@ -100,7 +102,9 @@ def _checked_request(
         _check_size((2 * radius_m / 1000) ** 2)
         radius_m = float(radius_m)
     if bbox is not None:
-        west, south, east, north = box = _degrees("bbox", bbox, (180, 90) * 2, "west, south, east, north")
+        west, south, east, north = box = _degrees(
+            "bbox", bbox, (180, 90) * 2, "west, south, east, north"
+        )
         if west >= east or south >= north or radius_m:
             raise InputError(f"bbox must be west, south, east, north, with no radius; got {box}.")
         return f"area at {(south + north) / 2:.3f}, {(west + east) / 2:.3f}", (box, None)
@@ -127,7 +131,9 @@ def _area(where: str | tuple[float, ...], radius_m: float | None, report: servic
     else:
         polygon = shapely.box(*where)
     fetched = polygon if polygon.geom_type == "Polygon" else polygon.convex_hull  # as OSMnx does
-    km2_per_square_degree = (METRES_PER_DEGREE / 1000) ** 2 * math.cos(math.radians(fetched.centroid.y))
+    km2_per_square_degree = (METRES_PER_DEGREE / 1000) ** 2 * math.cos(
+        math.radians(fetched.centroid.y)
+    )
     _check_size(fetched.area * km2_per_square_degree)
     return polygon
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,7 +71,9 @@ def load_gmns(name: str, files: Mapping[str, Path], crs: str | None) -> Network:
 
     unit = config.long_length
     crow_flies = _crow_flies_m(links, nodes.positions, system)
-    measured = [(link.length, m) for link, m in zip(links, crow_flies, strict=False) if link.length and m]
+    measured = [
+        (link.length, m) for link, m in zip(links, crow_flies, strict=False) if link.length and m
+    ]
     if measured:  # the specification says long_length, but published networks use both
         ratio = float(np.median([metres / length for length, metres in measured]))
         unit = min(config[:2], key=lambda candidate: abs(math.log(ratio / candidate)))
@@ -83,8 +85,8 @@ def load_gmns(name: str, files: Mapping[str, Path], crs: str | None) -> Network:
         metres = crow_flies[number] if link.length is None else link.length * unit
         links[number] = link._replace(length=metres, cost=metres / (link.cost * config.speed))
 
-    flags = dict.fromkeys(nodes.centroids, int(NodeFlag.CENTROID))
-    roads = assemble(links, nodes.positions, Frame("s", True, system), node_flags={**flags})
+    flags: dict[Hashable, int] = dict.fromkeys(nodes.centroids, int(NodeFlag.CENTROID))
+    roads = assemble(links, nodes.positions, Frame("s", True, system), node_flags=flags)
     policy = TurnPolicy(drive_on=driving_side(roads))
     network = Network(name, roads, policy, warnings=(*table.warnings, *warnings, *guessed))
     if "movement" not in files:

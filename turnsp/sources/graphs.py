@@ -79,7 +79,9 @@ def load_graphml(path: Path) -> Network:
     try:
         graph = nx.read_graphml(path, force_multigraph=True)
     except Exception as error:  # NetworkX lets through whatever its parser raises
-        raise InputError(f"{path.name} is not readable GraphML ({error}). Save it again.") from error
+        raise InputError(
+            f"{path.name} is not readable GraphML ({error}). Save it again."
+        ) from error
     if all(as_integer(node) is not None for node in graph):
         graph = nx.relabel_nodes(graph, int)
     if any(sign in str(graph.graph.get("crs")) for sign in ("/", "\\")):  # PROJ would open it
@@ -137,7 +139,9 @@ def _link(
 
 def _positions(graph: "nx.Graph") -> Positions:
     found = {
-        node: tuple(_number(data.get(axis), -LARGEST_COORDINATE, LARGEST_COORDINATE) for axis in "xy")
+        node: tuple(
+            _number(data.get(axis), -LARGEST_COORDINATE, LARGEST_COORDINATE) for axis in "xy"
+        )
         for node, data in graph.nodes.data()
     }
     placed = {node: (x, y) for node, (x, y) in found.items() if x is not None and y is not None}

@@ -107,7 +107,9 @@ def _with_own_turns(network: Network, table: Table | None) -> Network:
     if table is None:
         return network
     rules = read_turns(network.roads, table)
-    return network.changed(mapped=tuple(r._replace(origin="mapped", reason=table.name) for r in rules))
+    return network.changed(
+        mapped=tuple(r._replace(origin="mapped", reason=table.name) for r in rules)
+    )
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -141,8 +143,10 @@ def _load_folder(folder: Path, name: str, crs: str | None) -> Network:
     if links := named("link", "edge"):
         network = load_link_table(links, named("node"), crs).changed(name=name)
         turns = named("turn")
-        return _with_own_turns(network, turns and Table(turns, TURN_SCHEMA))
-    networks = [p for p in files if p.name.lower().endswith(("net.tntp", ".graphml", *_OSM_SUFFIXES))]
+        return _with_own_turns(network, Table(turns, TURN_SCHEMA) if turns else None)
+    networks = [
+        p for p in files if p.name.lower().endswith(("net.tntp", ".graphml", *_OSM_SUFFIXES))
+    ]
     if len(networks) == 1 and networks[0].is_file():
         return _load_path(networks[0], None, crs)
     found = ", ".join(path.name for path in (networks or files)[:8]) or "nothing"
@@ -169,6 +173,13 @@ def _load_zip(path: Path, crs: str | None) -> Network:
             raise
         except FileExistsError as error:
             raise InputError(f"{path.name} holds two files named {name}. Keep one.") from error
-        except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            OSError,
+            EOFError,
+            RuntimeError,
+            ValueError,
+        ) as error:
             raise InputError(f"{path.name} is not a readable zip file ({error}).") from error
         return _load_folder(Path(scratch), path.name, crs)

@@ -46,7 +46,11 @@ def no_nodes() -> Nodes:
 
 def read_nodes(table: Table) -> Nodes:
     is_lon_lat = table.has("lon") and table.has("lat")
-    axes = (("lon", 180), ("lat", 90)) if is_lon_lat else (("x", LARGEST_COORDINATE), ("y", LARGEST_COORDINATE))
+    axes = (
+        (("lon", 180), ("lat", 90))
+        if is_lon_lat
+        else (("x", LARGEST_COORDINATE), ("y", LARGEST_COORDINATE))
+    )
     nodes = Nodes(table.name, {}, is_lon_lat, [])
     for row in table:
         node = row.id("node_id")

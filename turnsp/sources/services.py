@@ -39,7 +39,9 @@ class _BusyError(DownloadError):
 
 def endpoint(service: str) -> str:
     """The address of "overpass" or "nominatim": from the environment, or OSMnx's own setting."""
-    url = os.environ.get(f"TURNSP_{service.upper()}_URL") or getattr(osmnx.settings, f"{service}_url")
+    url = os.environ.get(f"TURNSP_{service.upper()}_URL") or getattr(
+        osmnx.settings, f"{service}_url"
+    )
     return url.rstrip("/").removesuffix("/interpreter")
 
 
@@ -117,7 +119,9 @@ def _elements(reply: Element) -> list[Element]:
 
 
 def _unknown(place: str) -> DownloadError:
-    return DownloadError(f"No place called {place!r} was found. Check the spelling, or add the country.")
+    return DownloadError(
+        f"No place called {place!r} was found. Check the spelling, or add the country."
+    )
 
 
 @contextmanager
@@ -130,7 +134,9 @@ def _session(service: str) -> Iterator[None]:
         def check(response: requests.Response, **_: Any) -> None:
             if response.status_code == 429:
                 _quiet_until[url] = time.monotonic() + PAUSE_AFTER_429_S
-                raise _BusyError(f"{host} has too many requests (429). Wait a minute and try again.")
+                raise _BusyError(
+                    f"{host} has too many requests (429). Wait a minute and try again."
+                )
             if response.status_code >= 400:
                 raise DownloadError(
                     f"{host} answered {response.status_code} {response.reason}. "
@@ -145,7 +151,10 @@ def _session(service: str) -> Iterator[None]:
             "overpass_rate_limit": False,
             "overpass_settings": f"[out:json][timeout:{_OVERPASS_S}]",
             "http_user_agent": f"turnsp/{__version__} (OSMnx {osmnx.__version__})",
-            "requests_timeout": (_CONNECT_S, _OVERPASS_S + 10 if service == "overpass" else _NOMINATIM_S),
+            "requests_timeout": (
+                _CONNECT_S,
+                _OVERPASS_S + 10 if service == "overpass" else _NOMINATIM_S,
+            ),
             "requests_kwargs": osmnx.settings.requests_kwargs | {"hooks": {"response": check}},
         }
         theirs = {name: getattr(osmnx.settings, name) for name in ours}
@@ -161,7 +170,9 @@ def _session(service: str) -> Iterator[None]:
                 f"Cannot reach {host}. Check the internet connection, or work from a file."
             ) from error
         except (ValueError, LookupError, TypeError) as error:
-            raise DownloadError(f"The reply from {host} makes no sense. Try again later.") from error
+            raise DownloadError(
+                f"The reply from {host} makes no sense. Try again later."
+            ) from error
         finally:
             vars(osmnx.settings).update(theirs)
             socket.getaddrinfo = resolver

@@ -34,7 +34,9 @@ def load_tntp(path: Path, node_path: Path | None, crs: str | None) -> Network:
         tail, head = (_node(where, _LINK_COLUMNS[at], cells[at], positions) for at in (0, 1))
         length, time = (_number(where, _LINK_COLUMNS[at], cells[at], 0, MAX_COST) for at in (3, 4))
         kind = "".join(cells[_LINK_TYPE_COLUMN : _LINK_TYPE_COLUMN + 1])
-        links.append(Link(len(links) + 1, tail, head, time, length * (metres or 1), road_class=kind))
+        links.append(
+            Link(len(links) + 1, tail, head, time, length * (metres or 1), road_class=kind)
+        )
     promised = as_integer(metadata.get("NUMBER OF LINKS", ""))
     if not links or len(links) < (promised or 0):
         raise InputError(
@@ -47,7 +49,9 @@ def load_tntp(path: Path, node_path: Path | None, crs: str | None) -> Network:
     flags = {node: int(NodeFlag.CENTROID) for node in ends if int(str(node)) < first_through}
     system, warnings = choose_crs(links, positions, crs)
     frame = Frame({1.0: "s", 60.0: "min"}.get(seconds or 0, ""), metres is not None, system)
-    return Network(path.name, assemble(links, positions, frame, node_flags=flags), warnings=warnings)
+    return Network(
+        path.name, assemble(links, positions, frame, node_flags=flags), warnings=warnings
+    )
 
 
 def _text(path: Path) -> str:
@@ -73,7 +77,9 @@ def _number(where: str, column: str, text: str, low: float, high: float) -> floa
     return value
 
 
-def _node(where: str, column: str, text: str, positions: dict[Hashable, tuple[float, float]]) -> int:
+def _node(
+    where: str, column: str, text: str, positions: dict[Hashable, tuple[float, float]]
+) -> int:
     node = as_integer(text.lstrip("0") or "0")
     if node is None or (positions and node not in positions):
         problem = "a whole number" if node is None else "in the node file"

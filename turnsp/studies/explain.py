@@ -31,7 +31,8 @@ class Explanation(NamedTuple):
 def manoeuvres(route: Route) -> list[Manoeuvre]:
     """Its U-turns, and its P-turns: loops round a block that come back through a junction."""
     roads, links = route.network.roads, route.path.links
-    found, passed = [], {}
+    found = []
+    passed: dict[int, int] = {}
     last_u_turn = -1
     for position, kind in enumerate(turn_kinds(route.network, links).tolist()):
         node = int(roads.head[links[position]])

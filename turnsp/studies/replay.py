@@ -44,7 +44,9 @@ def link_labels(network: Network, origin: Hashable, destination: Hashable) -> li
             ends = trip.plan.ends._replace(end_link=own, end_at=np.ones(1))
             least = best_path(trip.query, ends, Scope())
             feeders = roads.links_into(int(roads.tail[link]))
-            stems = [best_path(trip.query, ends._replace(end_link=f), Scope()) for f in feeders[:, None]]
+            stems = [
+                best_path(trip.query, ends._replace(end_link=f), Scope()) for f in feeders[:, None]
+            ]
             for stem in stems or [own[:0]]:
                 path = walk(trip.query, ends, np.append(stem, own))
                 terms = np.diff(np.column_stack((path.entered, path.left)).ravel())
@@ -58,7 +60,9 @@ def node_based_route(
 ) -> tuple[list[int], float]:
     """Dijkstra with one label for each *node*: the mistake that link labels avoid."""
     roads, graph = network.roads, network.graph_and_timetables[0]
-    queue = [(float(roads.cost[a]), [a]) for a in roads.links_from(roads.find_node(origin) or 0).tolist()]
+    queue = [
+        (float(roads.cost[a]), [a]) for a in roads.links_from(roads.find_node(origin) or 0).tolist()
+    ]
     heapq.heapify(queue)
     settled = set()
     while queue:

@@ -32,7 +32,11 @@ def route_counts(
 ) -> list[dict[str, Any]]:
     grid = [replace(settings, max_overlap=op, alpha=alpha) for alpha in alphas for op in ops]
     return [
-        {"Op": each.max_overlap, "alpha": each.alpha, "routes": len(find_routes(network, *ends, each))}
+        {
+            "Op": each.max_overlap,
+            "alpha": each.alpha,
+            "routes": len(find_routes(network, *ends, each)),
+        }
         for each in grid
     ]
 

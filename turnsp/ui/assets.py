@@ -23,7 +23,10 @@ _MAX_LAYER_BYTES = 500_000_000
 @st.cache_resource(show_spinner=False)
 def _folder() -> "tempfile.TemporaryDirectory[str]":
     folder = tempfile.TemporaryDirectory(prefix="turnsp-assets-")
-    for source, stem in ((Path(leaflet.BASE_DIR), "leaflet"), (Path(__file__).parent / "static", "*")):
+    for source, stem in (
+        (Path(leaflet.BASE_DIR), "leaflet"),
+        (Path(__file__).parent / "static", "*"),
+    ):
         for path in (*source.glob(f"{stem}.js"), *source.glob(f"{stem}.css")):
             shutil.copyfile(path, Path(folder.name) / path.name)
     (Path(folder.name) / "layers").mkdir()

@@ -46,7 +46,12 @@ def run_batch(visit: Visit, trips: Path, suffix: str) -> Result:
         output = Path(scratch) / f"routes{suffix}"
         try:
             report = route_batch(
-                network, trips, output, scale=visit.scale, progress=advance, **asdict(visit.settings)
+                network,
+                trips,
+                output,
+                scale=visit.scale,
+                progress=advance,
+                **asdict(visit.settings),
             )
         finally:
             bar.empty()
@@ -63,22 +68,31 @@ def run_batch(visit: Visit, trips: Path, suffix: str) -> Result:
     flows, report.link_flows = report.link_flows, None  # a session should hold little
     layer = None
     if flows is not None:
-        layer = layer_url((files, choices(visit)), lambda: map_layers.flows(network.roads, flows[:, 1]))
+        layer = layer_url(
+            (files, choices(visit)), lambda: map_layers.flows(network.roads, flows[:, 1])
+        )
     return Result(visit.source, choices(visit), report, files, layer)
 
 
 def show_result(visit: Visit, result: Result) -> None:
     report = result.report
-    st.markdown(f"**{report.routes:,} routes** for {report.trips - report.failed:,} of {report.trips:,} trips.")
+    st.markdown(
+        f"**{report.routes:,} routes** for {report.trips - report.failed:,} of {report.trips:,} "
+        "trips."
+    )
     if result.choices != choices(visit):
         st.caption("The settings have changed since. Run it again to use them.")
     for label, key in result.files.items():
         if store().title(key):
             path = store().path(key)
-            st.download_button(label, path.read_bytes, path.name, on_click="ignore", width="stretch")
+            st.download_button(
+                label, path.read_bytes, path.name, on_click="ignore", width="stretch"
+            )
 
 
 def show_failures(report: BatchReport) -> None:
     if report.failures:
         st.subheader(f"Trips that failed ({report.failed:,})", anchor=False)
-        st.dataframe([{"Trip": trip, "Reason": reason} for trip, reason in report.failures], hide_index=True)
+        st.dataframe(
+            [{"Trip": trip, "Reason": reason} for trip, reason in report.failures], hide_index=True
+        )

@@ -26,14 +26,18 @@ def travel_time_chart(visit: Visit) -> None:
     rows = _travel_times(visit.recipe, (visit.origin, visit.destination), f"{depart:%Y-%m-%d}")
     hours = alt.Axis(values=list(range(0, 25, 3)), labelExpr="datum.value + ':00'")
     x = alt.X("hour:Q", title="Departure", scale=alt.Scale(domain=[0, 24]), axis=hours)
-    line = alt.Chart(alt.Data(values=rows)).mark_line(color=COLOURS[0], point={"size": 12, "color": COLOURS[0]})
+    line = alt.Chart(alt.Data(values=rows)).mark_line(
+        color=COLOURS[0], point={"size": 12, "color": COLOURS[0]}
+    )
     line = line.encode(
         x,
         alt.Y("minutes:Q", title="Best route, in minutes", scale=alt.Scale(zero=False)),
         tooltip=["departure:N", alt.Tooltip("minutes:Q", format=".1f")],
     )
     now = alt.Chart(alt.Data(values=[{"hour": depart.hour + depart.minute / 60}]))
-    st.altair_chart((line + now.mark_rule(color=COLOURS[1], strokeDash=[4, 3]).encode(x)).properties(height=240))
+    st.altair_chart(
+        (line + now.mark_rule(color=COLOURS[1], strokeDash=[4, 3]).encode(x)).properties(height=240)
+    )
 
 
 def count_grid(rows: Rows, most: int) -> None:
@@ -42,7 +46,11 @@ def count_grid(rows: Rows, most: int) -> None:
         alt.Y("alpha:O", title="Penalty exponent (alpha)", sort="descending"),
     )
     shade = alt.Color("routes:Q", scale=alt.Scale(scheme="blues", domain=[0, most]), legend=None)
-    ink = alt.when(alt.datum.routes > most * 0.55).then(alt.value("white")).otherwise(alt.value("#14212b"))
+    ink = (
+        alt.when(alt.datum.routes > most * 0.55)
+        .then(alt.value("white"))
+        .otherwise(alt.value("#14212b"))
+    )
     numbers = grid.mark_text(fontSize=13).encode(text="routes:Q", color=ink)
     st.altair_chart((grid.mark_rect().encode(shade) + numbers).properties(height=280))
 

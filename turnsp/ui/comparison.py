@@ -10,6 +10,7 @@ from turnsp.routes.route_set import Routes
 from turnsp.settings import Settings
 from turnsp.studies import sweeps
 from turnsp.ui import charts
+from turnsp.ui.html_tables import show_table
 from turnsp.ui.map_layers import Projection
 from turnsp.ui.maps import show_map, trip_scene
 from turnsp.ui.store import Recipe, store
@@ -38,7 +39,9 @@ def side_by_side(visit: Visit) -> None:
         with column.container(gap="xsmall"):
             method = routes.settings.method
             st.markdown("**{}**  \n{}".format(*_INTRODUCTIONS[method]))
-            show_map(visit, method, trip_scene(visit, routes) | {"frame": frame}, height=400, small=True)
+            show_map(
+                visit, method, trip_scene(visit, routes) | {"frame": frame}, height=400, small=True
+            )
             _figures(routes, seconds)
 
 
@@ -48,12 +51,13 @@ def _figures(routes: Routes, seconds: float) -> None:
         "Routes": str(len(routes)),
         "Overlap, on average": f"{mean(route.max_overlap for route in routes):.0%}",
         "Overlap, at most": f"{max(route.max_overlap for route in routes):.0%}",
-        "Slower than the best, on average": f"{mean(r.stretch for r in others) - 1:.0%}" if others else "–",
+        "Slower than the best, on average": f"{mean(r.stretch for r in others) - 1:.0%}"
+        if others
+        else "–",
         "Slower than the best, at most": f"{max(route.stretch for route in routes) - 1:.0%}",
         "Time to find them": f"{seconds * 1000:.1f} ms",
     }
-    rows = "".join(f"<tr><td>{name}</td><td><b>{value}</b></td></tr>" for name, value in figures.items())
-    st.html(f'<table class="pairs">{rows}</table>')
+    show_table("pairs", figures.items())
     if len(routes) < routes.settings.k:
         st.caption(plain(routes.stop_message))
 
@@ -65,7 +69,11 @@ def _counts(recipe: Recipe, ends: sweeps.Ends, settings: Settings) -> charts.Row
 
 def count_chart(visit: Visit) -> None:
     st.subheader(f"How many routes this trip has, up to {_MOST_COUNTED}", anchor=False)
-    method = st.radio("By method", ("balanced", "paper"), format_func=METHOD_TITLES.__getitem__, horizontal=True)
+    method = st.radio(
+        "By method", ("balanced", "paper"), format_func=METHOD_TITLES.__getitem__, horizontal=True
+    )
     # Op and alpha are reset so that moving their sliders does not count afresh.
     settings = replace(visit.settings, method=method, k=_MOST_COUNTED, max_overlap=1, alpha=1)
-    charts.count_grid(_counts(visit.recipe, (visit.origin, visit.destination), settings), _MOST_COUNTED)
+    charts.count_grid(
+        _counts(visit.recipe, (visit.origin, visit.destination), settings), _MOST_COUNTED
+    )

@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 
+from turnsp.arrays import Floats
 from turnsp.network.roads import Roads
 
 _RADIUS, _MARGIN = 11, 26
@@ -34,17 +35,21 @@ def diagram(
             shapes.append(_line(start, end, "#f6c85f", 8))
         if not colours:
             shapes.append(_line(start, end, "#9aa3ab", 1))
-        shapes += [_line(start + right * 3 * n, end + right * 3 * n, c, 3) for n, c in enumerate(colours)]
+        shapes += [
+            _line(start + right * 3 * n, end + right * 3 * n, c, 3) for n, c in enumerate(colours)
+        ]
         tip = (end, end - ahead * 8 + right * 3.5, end - ahead * 8 - right * 3.5)
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in tip)
         shapes.append(f'<polygon points="{points}" fill="{(*colours, "#9aa3ab")[0]}"/>')
         if labels:
-            x, y = (start + end) / 2 + right * (6 + 3 * len(colours) + abs(right[0]) * 2 * len(labels[link]))
-            texts.append(f'<text x="{x:.1f}" y="{y:.1f}" font-size="10" fill="#4a545e">{escape(labels[link])}</text>')
+            x, y = (start + end) / 2 + right * (
+                6 + 3 * len(colours) + abs(right[0]) * 2 * len(labels[link])
+            )
+            texts.append(_text(x, y, labels[link], 'font-size="10" fill="#4a545e"'))
     for node, (x, y) in zip(map(str, roads.node_id), places, strict=True):
         ring = 'stroke="#c62828" stroke-width="3"' if node in marked else 'stroke="#39434d"'
         shapes.append(f'<circle cx="{x}" cy="{y}" r="{_RADIUS}" fill="#fff" {ring}/>')
-        texts.append(f'<text x="{x}" y="{y}" font-size="11" font-weight="bold" fill="#14212b">{escape(node)}</text>')
+        texts.append(_text(x, y, node, 'font-size="11" font-weight="bold" fill="#14212b"'))
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" '
         'font-family="sans-serif" text-anchor="middle" dominant-baseline="central">'
@@ -52,6 +57,10 @@ def diagram(
     )
 
 
-def _line(start: np.ndarray, end: np.ndarray, colour: str, width: float) -> str:
+def _line(start: Floats, end: Floats, colour: str, width: float) -> str:
     ends = 'x1="{:.1f}" y1="{:.1f}" x2="{:.1f}" y2="{:.1f}"'.format(*start, *end)
     return f'<line {ends} stroke="{colour}" stroke-width="{width}"/>'
+
+
+def _text(x: float, y: float, words: str, style: str) -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" {style}>{escape(words)}</text>'

@@ -30,7 +30,8 @@ def explanation_text(route: Route, explanation: Explanation) -> None:
     loops = [f"a {kind}{f' on {street}' * bool(street)}" for kind, _, street in manoeuvres(route)]
     st.markdown(
         plain(f"Route {route.rank} makes {', '.join(loops) or 'no U-turn or P-turn'}."),
-        help="A P-turn goes round the block instead of making a banned turn. U and P mark them on the map.",
+        help="A P-turn goes round the block instead of making a banned turn. U and P mark them on "
+        "the map.",
     )
     if not explanation.broken:
         st.markdown("No ban is in the way: the best route would be the same without them.")
@@ -41,5 +42,7 @@ def explanation_text(route: Route, explanation: Explanation) -> None:
         f"{plain(route_summary(explanation.ignoring_bans))}) would break:"
     )
     st.markdown(
-        "\n".join(f"- {plain(rule_text(network, r))}; {origin_markdown(r)}" for r in explanation.broken)
+        "\n".join(
+            f"- {plain(rule_text(network, r))}; {origin_markdown(r)}" for r in explanation.broken
+        )
     )

@@ -21,7 +21,9 @@ _run = threading.local()
 
 
 def navigate() -> None:
-    st.set_page_config(page_icon=str(_STATIC / "icon.svg"), layout="wide", initial_sidebar_state="auto")
+    st.set_page_config(
+        page_icon=str(_STATIC / "icon.svg"), layout="wide", initial_sidebar_state="auto"
+    )
     pages = [
         st.Page(bundled("pages") / f"{name}.py", title=name.title(), default=name == _PAGES[0])
         for name in _PAGES
@@ -42,7 +44,9 @@ def page(title: str) -> Iterator[Visit]:
     # These two always exist, because a map that moved in the layout would be built anew.
     waiting, notices = st.container(), st.container(key="notices")
     with waiting:
-        with st.spinner("Starting. The very first time, compiling the search takes about a minute."):
+        with st.spinner(
+            "Starting. The very first time, compiling the search takes about a minute."
+        ):
             warm_up()
         with st.spinner("Preparing the network…"):
             visit = _current_visit()

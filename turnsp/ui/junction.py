@@ -22,7 +22,16 @@ from turnsp.ui.visit import Visit
 from turnsp.ui.widgets import bound
 
 _CLICK_REACH_M = 300
-_COMPASS = ("south", "south-west", "west", "north-west", "north", "north-east", "east", "south-east")
+_COMPASS = (
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+)
 
 
 class Option(NamedTuple):
@@ -55,7 +64,9 @@ def pick_junction(visit: Visit, event: MapEvent) -> None:
     gaps[(arriving == 0) | (leaving == 0)] = np.inf
     reach = _CLICK_REACH_M / METRES_PER_DEGREE if roads.shapes.geographic else math.inf
     if not gaps.min() < reach:
-        raise InputError("There is no junction near that click. Zoom in, and click where roads meet.")
+        raise InputError(
+            "There is no junction near that click. Zoom in, and click where roads meet."
+        )
     visit.junction = int(gaps.argmin())
 
 
@@ -71,12 +82,16 @@ def _options(network: Network, approach: int) -> list[Option]:
     movements, table, found = network.movements, network.turn_table, []
     own = [rule for rule in network.rules if rule.links[0] == approach]
     numbers = range(movements.first[approach], movements.first[approach + 1])
-    for movement in sorted(numbers, key=lambda m: (movements.kind[m] == Kind.U_TURN, movements.angle[m])):
+    for movement in sorted(
+        numbers, key=lambda m: (movements.kind[m] == Kind.U_TURN, movements.angle[m])
+    ):
         links = (approach, int(movements.target[movement]))
         rules = [rule for rule in own if rule.links == links]
         if table.block[movement] and not any(rule.origin == "user" for rule in rules):
             rules.append(TurnRule(links, math.inf, "inferred", Block(table.block[movement]).reason))
-        found.append(Option(links, Kind(movements.kind[movement]), float(table.cost[movement]), rules))
+        found.append(
+            Option(links, Kind(movements.kind[movement]), float(table.cost[movement]), rules)
+        )
     return found
 
 
@@ -86,8 +101,8 @@ def _approach(visit: Visit, best: Route | None) -> int:
     links = visit.network.roads.links_into(visit.junction).tolist()
     ruled = [rule.links[-2] for rule in visit.network.rules if rule.origin != "inferred"]
     liked = [st.session_state.get("approach"), *(best.path.links.tolist() if best else ()), *ruled]
-    approach = st.session_state["approach"] = next((a for a in liked if a in links), links[0])
-    return approach
+    st.session_state["approach"] = next((link for link in liked if link in links), links[0])
+    return st.session_state["approach"]
 
 
 def junction_scene(visit: Visit, best: Route | None) -> dict[str, Any]:
@@ -96,26 +111,42 @@ def junction_scene(visit: Visit, best: Route | None) -> dict[str, Any]:
     network, chosen = visit.network, _approach(visit, best)
     roads, (leaves, arrives) = network.roads, network.roads.shapes.bearings
     arrows = [
-        {"enters": arrives[approach], "leaves": leaves[option.links[1]], "status": option.status, "chosen": approach == chosen}
+        {
+            "enters": arrives[approach],
+            "leaves": leaves[option.links[1]],
+            "status": option.status,
+            "chosen": approach == chosen,
+        }
         for approach in roads.links_into(visit.junction).tolist()
         for option in _options(network, approach)
     ]
     at = Projection(roads).to_map(roads.node_position(visit.junction))
-    return {"junction": {"at": at, "arrows": arrows, "keepsLeft": network.policy.drive_on == "left"}}
+    return {
+        "junction": {"at": at, "arrows": arrows, "keepsLeft": network.policy.drive_on == "left"}
+    }
 
 
 def junction_panel(visit: Visit, best: Route | None) -> None:
     roads = visit.network.roads
     passed = roads.head[best.path.links[:-1]].tolist() if best else []
-    nodes = [node for node in passed if visit.network.movements.arms[node] != 2 or roads.way_id is None]
+    nodes = [
+        node for node in passed if visit.network.movements.arms[node] != 2 or roads.way_id is None
+    ]
     titles = {node: f"{n}. {junction_name(roads, node)}" for n, node in enumerate(nodes, 1)}
     if visit.junction is not None:
         titles.setdefault(visit.junction, junction_name(roads, visit.junction))
     bound(
-        visit, st.selectbox, "Junction", visit.junction, lambda node: setattr(visit, "junction", node),
-        options=list(titles), format_func=titles.get, index=None, placeholder="Click the map, or choose",
+        visit,
+        st.selectbox,
+        "Junction",
+        visit.junction,
+        lambda node: setattr(visit, "junction", node),
+        options=list(titles),
+        format_func=titles.get,
+        index=None,
+        placeholder="Click the map, or choose",
         help="The list holds the junctions along the best route.",
-    )  # fmt: skip
+    )
     if visit.junction is None:
         st.info("Click a junction to see its turns as arrows, and to ban, allow or price them.")
         return
@@ -126,9 +157,14 @@ def junction_panel(visit: Visit, best: Route | None) -> None:
         side = f"{_COMPASS[round(bearings[link] / 45) % 8].capitalize()}: {link_name(roads, link)}"
         sides[link] = f"{side} ({number})" if side in sides.values() else side
     bound(
-        visit, st.selectbox, "Coming from", approach, lambda link: st.session_state.update(approach=link),
-        options=list(sides), format_func=sides.get,
-    )  # fmt: skip
+        visit,
+        st.selectbox,
+        "Coming from",
+        approach,
+        lambda link: st.session_state.update(approach=link),
+        options=list(sides),
+        format_func=sides.get,
+    )
     for option in _options(visit.network, approach):
         _option_row(visit, option)
     for number, rule in enumerate(visit.network.rules):
@@ -136,8 +172,12 @@ def junction_panel(visit: Visit, best: Route | None) -> None:
             with st.container(border=True, gap="xsmall"):
                 text = plain(rule_text(visit.network, rule))
                 st.caption(f"{text}, over more than one junction; {origin_markdown(rule)}")
-                usual = visit.network.turn_table.cost[visit.network.movements.find(*rule.links[-2:])]
-                st.button("Allow", f"lift {number}", on_click=_set_cost, args=(visit, rule.links, usual))
+                usual = visit.network.turn_table.cost[
+                    visit.network.movements.find(*rule.links[-2:])
+                ]
+                st.button(
+                    "Allow", f"lift {number}", on_click=_set_cost, args=(visit, rule.links, usual)
+                )
 
 
 def _set_cost(visit: Visit, links: tuple[int, ...], cost: float) -> None:
@@ -151,21 +191,43 @@ def _option_row(visit: Visit, option: Option) -> None:
         "banned": ":red[banned]",
         "timed": ":orange[banned at times]",
     }[option.status]
-    origins = [origin_markdown(rule) + plain(f", {rule.when}" * bool(rule.when)) for rule in option.rules]
+    origins = [
+        origin_markdown(rule) + plain(f", {rule.when}" * bool(rule.when)) for rule in option.rules
+    ]
     phrase = turn_phrase(option.kind)
     with st.container(border=True, gap="xxsmall", key=f"turn-{key}"):
-        st.markdown(f"**{phrase[0].upper()}{phrase[1:]}** to {plain(link_name(roads, option.links[1]))}: {status}")
+        st.markdown(
+            f"**{phrase[0].upper()}{phrase[1:]}** to {plain(link_name(roads, option.links[1]))}: "
+            f"{status}"
+        )
         if origins:
             st.caption("; ".join(origins))
         with st.container(horizontal=True, gap="xsmall"):
             for label, cost, is_so in (
                 ("Ban", math.inf, option.status == "banned"),
-                ("Allow", option.usual_cost, option.status == "allowed" and option.cost == option.usual_cost),
+                (
+                    "Allow",
+                    option.usual_cost,
+                    option.status == "allowed" and option.cost == option.usual_cost,
+                ),
             ):
-                st.button(label, f"{label} {key}", disabled=is_so, on_click=_set_cost, args=(visit, option.links, cost))
+                st.button(
+                    label,
+                    f"{label} {key}",
+                    disabled=is_so,
+                    on_click=_set_cost,
+                    args=(visit, option.links, cost),
+                )
             with st.popover("Price"), st.form(f"price {key}", border=False):
-                unit = {"s": "Seconds", "min": "Minutes", "m": "Metres"}.get(roads.cost_unit, "Cost")
-                st.number_input(f"{unit} for this turn", 0.0, MAX_COST, 60.0, 10.0, "%g", key=f"cost {key}")
+                unit = {"s": "Seconds", "min": "Minutes", "m": "Metres"}.get(
+                    roads.cost_unit, "Cost"
+                )
+                st.number_input(
+                    f"{unit} for this turn", 0.0, MAX_COST, 60.0, 10.0, "%g", key=f"cost {key}"
+                )
                 st.form_submit_button(
-                    "Set", on_click=lambda: _set_cost(visit, option.links, st.session_state[f"cost {key}"])
+                    "Set",
+                    on_click=lambda: _set_cost(
+                        visit, option.links, st.session_state[f"cost {key}"]
+                    ),
                 )

@@ -56,7 +56,9 @@ def backdrop(source: str, roads: Roads) -> dict[str, Any]:
     project, scenery, nodes = Projection(roads), {}, []
     if source == "helsinki":
         outlines = read_scenery(bundled("sample_data") / SAMPLES[source], roads.shapes.bounds())
-        scenery = {kind: [project.to_map(o).ravel() for o in each] for kind, each in outlines.items()}
+        scenery = {
+            kind: [project.to_map(o).ravel() for o in each] for kind, each in outlines.items()
+        }
     if not roads.shapes.geographic and roads.node_count <= _MOST_LABELLED_NODES:
         places = project.to_map(np.column_stack((roads.node_x, roads.node_y))).tolist()
         nodes = [[*place, str(node)] for place, node in zip(places, roads.node_id, strict=True)]
@@ -75,7 +77,9 @@ def bans(network: Network) -> list[dict[str, Any]]:
     return [
         {
             "line": project.to_map(rule_line(network.roads, rule.links)),
-            "at": project.to_map(network.roads.node_position(int(network.roads.head[rule.links[-2]]))),
+            "at": project.to_map(
+                network.roads.node_position(int(network.roads.head[rule.links[-2]]))
+            ),
             "origin": rule.origin,
             "text": f"{rule_text(network, rule)} ({origin_text(rule)})",
         }

@@ -46,7 +46,7 @@ class _Call(folium.MacroElement):
     )
 
     def __init__(self, function: str, data: dict[str, Any]) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.function = function
         self.data = base64.b64encode(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY)).decode()
 
@@ -105,7 +105,7 @@ def show_map(
 
 
 def _new_events(value: Any, handled: dict[str, Any], key: str) -> list[MapEvent]:
-    """The browser sends its last few events, since Streamlit may skip the first of two quick ones."""
+    """The browser repeats its last few events: Streamlit may skip the first of two quick ones."""
     events = []
     for stamp, kind, *numbers in value.get("events", ()) if isinstance(value, dict) else ():
         if stamp > handled.get(key, 0):

@@ -21,7 +21,15 @@ def network_panel(visit: Visit) -> None:
     row = st.container(horizontal=True, vertical_alignment="bottom", wrap=False)
     with row:
         titles = _distinct_titles(choices)
-        bound(visit, st.selectbox, "Network", visit.source, visit.use, options=choices, format_func=titles.get)
+        bound(
+            visit,
+            st.selectbox,
+            "Network",
+            visit.source,
+            visit.use,
+            options=choices,
+            format_func=titles.get,
+        )
         with st.popover("Add", help="Upload a network, or download any place"):
             upload, download = st.tabs(["Upload a file", "Download a place"])
             with upload:
@@ -41,11 +49,14 @@ def _distinct_titles(keys: list[str]) -> dict[str, str]:
 def _upload(visit: Visit) -> None:
     files = new_uploads("Network files", accept_multiple_files=True, max_upload_size=MAX_UPLOAD_MB)
     st.caption(
-        "OpenStreetMap (.osm.pbf, .osm, .gz, .bz2), a link table (CSV or xlsx), GMNS (zip), TNTP or "
-        "GraphML. Choose tables that belong together, such as links.csv and nodes.csv, in one go."
+        "OpenStreetMap (.osm.pbf, .osm, .gz, .bz2), a link table (CSV or xlsx), GMNS (zip), TNTP "
+        "or GraphML. Choose tables that belong together, such as links.csv and nodes.csv, in one "
+        "go."
     )
     if files:
-        title = min(files, key=lambda name: not any(word in name.lower() for word in ("link", "net")))
+        title = min(
+            files, key=lambda name: not any(word in name.lower() for word in ("link", "net"))
+        )
         with reporting(visit), st.spinner("Reading the network…"):
             visit.use(store().keep(title, files))
         st.rerun()
@@ -58,10 +69,14 @@ def _download_form(visit: Visit) -> None:
         if kind == "Place name":
             text = st.text_input("Town or district", placeholder="Piedmont, California")
         elif kind == "Address and radius":
-            text = st.text_input("Address, or latitude, longitude", placeholder="Rua Augusta, Lisbon")
+            text = st.text_input(
+                "Address, or latitude, longitude", placeholder="Rua Augusta, Lisbon"
+            )
             area["radius_m"] = 1000 * st.number_input("Radius in km", 0.1, 25.0, 2.0, 0.5)
         else:
-            text = st.text_input("West, south, east, north", placeholder="24.93, 60.16, 24.96, 60.18")
+            text = st.text_input(
+                "West, south, east, north", placeholder="24.93, 60.16, 24.96, 60.18"
+            )
         area["refresh"] = st.checkbox("Fetch again even if downloaded before")
         submitted = st.form_submit_button("Download", type="primary")
     st.caption(
@@ -74,7 +89,9 @@ def _download_form(visit: Visit) -> None:
         st.rerun()
     if visit.source in visit.own_sources and visit.source in st.session_state.get("downloads", ()):
         path = store().path(visit.source)
-        st.download_button("Save this area as an OSM file", path.read_bytes, path.name, on_click="ignore")
+        st.download_button(
+            "Save this area as an OSM file", path.read_bytes, path.name, on_click="ignore"
+        )
 
 
 def _where(kind: str, text: str) -> dict[str, Any]:

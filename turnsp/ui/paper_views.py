@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
-from html import escape
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -22,7 +21,7 @@ from turnsp.settings import Settings
 from turnsp.studies import replay, sweeps
 from turnsp.ui import charts, printed
 from turnsp.ui.diagram import diagram
-from turnsp.ui.route_list import heat_map
+from turnsp.ui.html_tables import heat_map, show_table
 from turnsp.ui.store import Recipe, store
 
 ENDS = (1, 20)
@@ -52,11 +51,7 @@ class Experiment(NamedTuple):
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = [
-        "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row)
-        for tag, row in (("th", head), *(("td", row) for row in rows))
-    ]
-    st.html(f'<div class="scrolls tall"><table class="figures listing"><tr>{"</tr><tr>".join(lines)}</tr></table></div>')
+    show_table("figures listing", rows, head)
 
 
 def _joined(items: Iterable[object], mark: str = "-") -> str:
@@ -69,7 +64,9 @@ def kim_example() -> None:
     wrong, wrong_cost = replay.node_based_route(network, "r", "s")
     left, right = st.columns([4, 5])
     with left:
-        labels = [f"{link} ({cost:g})" for link, cost in zip(roads.link_id, roads.cost, strict=True)]
+        labels = [
+            f"{link} ({cost:g})" for link, cost in zip(roads.link_id, roads.cost, strict=True)
+        ]
         lines = [(best.path.links.tolist(), COLOURS[0]), (wrong, COLOURS[1])]
         st.image(diagram(roads, lines, labels=labels, marked=("5", "6"), unit=(100, 150)))
         st.caption("Link numbers, with costs in brackets. The turns 2→5→6 and 3→6→s cost 900.")
@@ -111,7 +108,8 @@ def tables(experiment: Experiment) -> None:
     with left:
         experiment.draw(experiment.routes())
         st.caption(
-            "Node 1 to node 20. Red rings mark bans. Appendix A misprints link 21 as 8→8; it is 8→9."
+            "Node 1 to node 20. Red rings mark bans. Appendix A misprints link 21 as 8→8; it is "
+            "8→9."
         )
     with right:
         st.subheader("Table 3: no bans", anchor=False)
@@ -119,24 +117,29 @@ def tables(experiment: Experiment) -> None:
         st.subheader("Table 4: no left turn at 11, 14 and 23", anchor=False)
         _beside(experiment._replace(bans=True).routes(), printed.TABLE_4)
         st.caption(
-            "The third route misprints link 13 as 12, which does not connect. Under the paper’s own "
-            "penalties the fifth ends 69-64, not 68; banning 22-21-20 too gives the printed route."
+            "The third route misprints link 13 as 12, which does not connect. Under the paper’s "
+            "own penalties the fifth ends 69-64, not 68; banning 22-21-20 too gives the printed "
+            "route."
         )
     st.subheader("Table 5: overlap between the routes of Table 4", anchor=False)
     matrices = experiment._replace(bans=True).routes().overlap.tolist(), printed.TABLE_5
     for column, title, matrix in zip(st.columns(2), ("Ours", "Printed"), matrices, strict=True):
-        column.markdown(f"**{title}**")
-        column.html(heat_map(matrix, ".3f"))
+        with column:
+            st.markdown(f"**{title}**")
+            heat_map(matrix, ".3f")
     st.caption(
-        "The text defines overlap by length, but Table 5 counts links. Count links and add the extra "
-        "ban in the sidebar, and all 25 entries match."
+        "The text defines overlap by length, but Table 5 counts links. Count links and add the "
+        "extra ban in the sidebar, and all 25 entries match."
     )
 
 
 def figures(experiment: Experiment) -> None:
     st.subheader("Figure 4: the five cheapest routes, and the paper’s", anchor=False)
     left, right = st.columns(2)
-    for column, method, title in ((left, "yen", "k-shortest paths (Yen)"), (right, "paper", "The paper’s method")):
+    for column, method, title in (
+        (left, "yen", "k-shortest paths (Yen)"),
+        (right, "paper", "The paper’s method"),
+    ):
         with column:
             st.markdown(f"**{title}**")
             experiment.draw(experiment.routes(method=method))
@@ -153,7 +156,9 @@ def figures(experiment: Experiment) -> None:
     with right:
         st.subheader("Figure 6: routes as alpha varies", anchor=False)
         alphas = [step / 5 for step in range(1, 16)]
-        charts.count_bars(sweeps.route_counts(network, ENDS, settings, [settings.max_overlap], alphas), "alpha")
+        charts.count_bars(
+            sweeps.route_counts(network, ENDS, settings, [settings.max_overlap], alphas), "alpha"
+        )
         st.caption("The text gives no values for this figure.")
 
 
@@ -169,14 +174,19 @@ def rounds(experiment: Experiment) -> None:
         ids = _joined(experiment.network.roads.link_id[penalised], ", ")
         st.markdown(
             f"**Penalised** (yellow), each at {settings.penalty:.2f} times its base cost, however "
-            f"many routes use it: links {ids}." if penalised else "Nothing is penalised yet."
-        )  # fmt: skip
+            f"many routes use it: links {ids}."
+            if penalised
+            else "Nothing is penalised yet."
+        )
         st.markdown(
             f"**The search finds** {_joined(route.links)}, at cost {route.cost:g}"
             f"{f' ({penalised_cost:.0f} with penalties)' * bool(penalised)}."
         )
         if overlaps:
-            _table(("Earlier route", *map(str, range(1, number))), [("Overlap", *(f"{o:.3f}" for o in overlaps))])
+            _table(
+                ("Earlier route", *map(str, range(1, number))),
+                [("Overlap", *(f"{o:.3f}" for o in overlaps))],
+            )
         if stop is None:
             st.success(f"No overlap is above Op = {settings.max_overlap:g}, so the route is kept.")
         elif stop is StopReason.REPEAT:
@@ -190,8 +200,8 @@ def rounds(experiment: Experiment) -> None:
 
 def dynamic_run(experiment: Experiment) -> None:
     st.markdown(
-        "Each link’s cost is drawn afresh for every interval of 60 units, round its Appendix A value. "
-        "The paper does not give its draws, so Appendix B itself cannot be reproduced."
+        "Each link’s cost is drawn afresh for every interval of 60 units, round its Appendix A "
+        "value. The paper does not give its draws, so Appendix B itself cannot be reproduced."
     )
     left, right = st.columns([4, 6])
     with right.container(horizontal=True):

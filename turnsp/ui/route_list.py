@@ -10,15 +10,19 @@ from turnsp.routes.exports import colour
 from turnsp.routes.route import Route
 from turnsp.routes.route_set import Routes
 from turnsp.routing import general_warnings
+from turnsp.ui.html_tables import badge, heat_map, show_table
 from turnsp.ui.map_layers import route_summary
 from turnsp.ui.text import link_name, plain
 from turnsp.ui.visit import Visit
 
-_ARROWS = {"left": "↰", "right": "↱", "U-turn": "↶", "roundabout": "↻", "arrive": "◉", "depart": "○"}
-
-
-def badge(rank: int) -> str:
-    return f'<span class="badge" style="background:{colour(rank)}">{rank}</span>'
+_ARROWS = {
+    "left": "↰",
+    "right": "↱",
+    "U-turn": "↶",
+    "roundabout": "↻",
+    "arrive": "◉",
+    "depart": "○",
+}
 
 
 def slower(route: Route) -> str:
@@ -68,15 +72,29 @@ def small_print(routes: Routes) -> None:
 
 def export_buttons(routes: Routes, scale: float) -> None:
     geographic = routes.network.roads.shapes.geographic
-    note = None if geographic else "This network has no longitude and latitude, so the file has no lines."
+    note = (
+        None
+        if geographic
+        else "This network has no longitude and latitude, so the file has no lines."
+    )
     with st.container(horizontal=True, gap="xsmall"):
         st.download_button(
-            "Download GeoJSON", json.dumps(routes.to_geojson(scale)), "routes.geojson",
-            "application/geo+json", type="primary", on_click="ignore", help=note, width="stretch",
-        )  # fmt: skip
+            "Download GeoJSON",
+            json.dumps(routes.to_geojson(scale)),
+            "routes.geojson",
+            "application/geo+json",
+            type="primary",
+            on_click="ignore",
+            help=note,
+            width="stretch",
+        )
         if geographic:
-            st.download_button("GPX", routes.to_gpx, "routes.gpx", "application/gpx+xml", on_click="ignore")
-        st.download_button("CSV", lambda: routes.to_csv(scale), "routes.csv", "text/csv", on_click="ignore")
+            st.download_button(
+                "GPX", routes.to_gpx, "routes.gpx", "application/gpx+xml", on_click="ignore"
+            )
+        st.download_button(
+            "CSV", lambda: routes.to_csv(scale), "routes.csv", "text/csv", on_click="ignore"
+        )
 
 
 def steps(route: Route) -> None:
@@ -88,46 +106,38 @@ def steps(route: Route) -> None:
     if not route.main_streets and route.network.roads.way_id is None:  # links are all it has
         roads = route.network.roads
         rows = [["→", link_name(roads, link), f"{roads.cost[link]:g}"] for link in route.path.links]
-    cells = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows)
-    st.html(f'<div class="scrolls" tabindex="0"><table class="steps">{cells}</table></div>')
+    show_table("steps", rows)
     if route.schedule:
         with st.expander("When it enters each link"):
             roads = route.network.roads
             st.dataframe(
                 [
-                    {"Link": link_name(roads, link), "Enters at": f"{time:%H:%M:%S}", "Interval": interval}
-                    for link, (_, time, interval) in zip(route.path.links, route.schedule, strict=True)
+                    {
+                        "Link": link_name(roads, link),
+                        "Enters at": f"{time:%H:%M:%S}",
+                        "Interval": interval,
+                    }
+                    for link, (_, time, interval) in zip(
+                        route.path.links, route.schedule, strict=True
+                    )
                 ],
                 hide_index=True,
             )
 
 
-def heat_map(matrix: list[list[float]], form: str = ".0%") -> str:
-    head = "".join(f"<th>{badge(rank)}</th>" for rank in range(1, len(matrix) + 1))
-    rows = [
-        f"<tr><th>{badge(rank)}</th>"
-        + "".join(
-            f'<td class="{"own" * (rank == other)}" style="--share:{share:.3f}">{share:{form}}</td>'
-            for other, share in enumerate(row, 1)
-        )
-        + "</tr>"
-        for rank, row in enumerate(matrix, 1)
-    ]
-    return f'<div class="scrolls"><table class="heat"><tr><th></th>{head}</tr>{"".join(rows)}</table></div>'
-
-
 def overlap_and_shares(routes: Routes, scale: float) -> None:
-    st.subheader("Overlap", anchor=False, help="How much of the row’s route the column’s route also uses.")
-    st.html(heat_map(routes.overlap.tolist()))
+    st.subheader(
+        "Overlap", anchor=False, help="How much of the row’s route the column’s route also uses."
+    )
+    heat_map(routes.overlap.tolist())
     st.subheader(
         "Who would take which",
         anchor=False,
         help="Plain logit splits drivers by time alone, and so overrates routes that overlap. "
         "Path-size logit corrects for that: a route’s path size is 1 if it shares nothing.",
     )
-    rows = "".join(
-        f"<tr><th>{badge(rank)}</th><td>{size:.2f}</td><td>{mnl:.0%}</td><td>{psl:.0%}</td></tr>"
+    rows = [
+        (badge(rank), f"{size:.2f}", f"{mnl:.0%}", f"{psl:.0%}")
         for rank, (size, mnl, psl) in enumerate(routes.shares(scale), 1)
-    )
-    head = "<tr><th></th><th>Path size</th><th>Plain logit</th><th>Path-size logit</th></tr>"
-    st.html(f'<table class="figures">{head}{rows}</table>')
+    ]
+    show_table("figures", rows, ("", "Path size", "Plain logit", "Path-size logit"))

@@ -22,37 +22,58 @@ _MOST_LISTED = 200
 def policy_panel(visit: Visit) -> None:
     network = visit.network
 
-    def rule(widget: Callable[..., Any], label: str, name: str, titles: dict[str, str] | None = None, **options: Any) -> None:
+    def rule(
+        widget: Callable[..., Any],
+        label: str,
+        name: str,
+        titles: dict[str, str] | None = None,
+        **options: Any,
+    ) -> None:
         if titles:
             options |= {"options": list(titles), "format_func": titles.get}
         value = getattr(network.policy, name)
         bound(visit, widget, label, value, lambda new: visit.rules.update({name: new}), **options)
 
     rule(
-        st.selectbox, "U-turns", "u_turns",
+        st.selectbox,
+        "U-turns",
+        "u_turns",
         {"points": "At U-turn points", "dead_ends": "At dead ends only", "anywhere": "Anywhere"},
         help="U-turn points are median crossovers, turning circles, roundabouts, dead ends, and "
         "junctions without signals off the trunk roads.",
-    )  # fmt: skip
+    )
     rule(
-        st.selectbox, "What if turns across traffic were banned", "ban_across",
+        st.selectbox,
+        "What if turns across traffic were banned",
+        "ban_across",
         {"none": "Nowhere", "main_roads": "On main roads", "signals": "At signals"},
-        help="Left turns, where traffic keeps right. Many cities ban them to simplify their signals.",
-    )  # fmt: skip
+        help="Left turns, where traffic keeps right. Many cities ban them to simplify their "
+        "signals.",
+    )
     rule(st.radio, "Traffic keeps", "drive_on", {"right": "Right", "left": "Left"}, horizontal=True)
     rule(
-        st.checkbox, "Infer bans from lane arrows", "turn_lanes",
+        st.checkbox,
+        "Infer bans from lane arrows",
+        "turn_lanes",
         help="Ban a turn across traffic where the mapped lanes offer no lane for it.",
-    )  # fmt: skip
+    )
     rule(
-        st.checkbox, "Turns and signals take time", "turn_costs",
+        st.checkbox,
+        "Turns and signals take time",
+        "turn_costs",
         disabled=network.roads.seconds_per_cost is None,
-    )  # fmt: skip
+    )
 
 
 def edit_buttons(visit: Visit) -> None:
     st.button("Undo", on_click=visit.undo, disabled=len(visit.edit_history) < 2)
-    st.button("Reset", on_click=visit.edit, args=((),), disabled=not visit.edits, help="Remove all your edits")
+    st.button(
+        "Reset",
+        on_click=visit.edit,
+        args=((),),
+        disabled=not visit.edits,
+        help="Remove all your edits",
+    )
 
 
 def edits_panel(visit: Visit) -> None:
@@ -62,10 +83,16 @@ def edits_panel(visit: Visit) -> None:
         st.markdown("\n".join(f"- {plain(rule_text(network, rule))}" for rule in visit.edits[-8:]))
     st.caption("Only you see them. Save them to keep them; the command line reads the same file.")
     st.download_button(
-        "Save edits as CSV", turns_csv(network.roads, visit.edits), "turns.csv", "text/csv",
-        on_click="ignore", disabled=not visit.edits,
-    )  # fmt: skip
-    if files := new_uploads("Load edits", help="A table with from_node, via_node, to_node and cost."):
+        "Save edits as CSV",
+        turns_csv(network.roads, visit.edits),
+        "turns.csv",
+        "text/csv",
+        on_click="ignore",
+        disabled=not visit.edits,
+    )
+    if files := new_uploads(
+        "Load edits", help="A table with from_node, via_node, to_node and cost."
+    ):
         with reporting(visit):
             visit.edit(network.with_turns(store().path(store().keep("turns", files))).edits)
         st.rerun()
@@ -98,14 +125,20 @@ def findings_panel(visit: Visit) -> None:
     rows = (f"| {name} | {count:,} |" for name, count in counts.items())
     st.markdown("\n".join(["| | Count |", "|:--|--:|", *rows]))
     st.download_button(
-        "Download these layers as GeoJSON", lambda: json.dumps(network.turns_geojson()),
-        "turn-rules.geojson", "application/geo+json", on_click="ignore",
-    )  # fmt: skip
+        "Download these layers as GeoJSON",
+        lambda: json.dumps(network.turns_geojson()),
+        "turn-rules.geojson",
+        "application/geo+json",
+        on_click="ignore",
+    )
     skipped = network.skipped_relations
     if network.restriction_count:
-        with st.expander(f"Skipped restrictions: {len(skipped):,} of {network.restriction_count:,}"):
+        with st.expander(
+            f"Skipped restrictions: {len(skipped):,} of {network.restriction_count:,}"
+        ):
             lines = [
-                f"- [Relation {number}](https://www.openstreetmap.org/relation/{number}): {plain(reason)}"
+                f"- [Relation {number}](https://www.openstreetmap.org/relation/{number}): "
+                f"{plain(reason)}"
                 for number, reason in skipped[:_MOST_LISTED]
             ]
             st.markdown("\n".join(lines) or "Every restriction applies.")

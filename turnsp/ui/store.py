@@ -136,7 +136,9 @@ class Store:
 
 
 def _weight(network: Network) -> int:
-    return network.roads.link_count + (network.profile.factor.nbytes // 700 if network.profile else 0)
+    return network.roads.link_count + (
+        network.profile.factor.nbytes // 700 if network.profile else 0
+    )
 
 
 def _safe_name(name: str) -> str:

@@ -31,7 +31,13 @@ def link_name(roads: Roads, link: int) -> str:
     if roads.way_id is None:
         return f"link {roads.node_id[roads.tail[link]]} → {roads.node_id[roads.head[link]]}"
     kind = roads.class_names[roads.road_class[link]]
-    return "a slip road" if kind.endswith("_link") else "a service road" if kind == "service" else "an unnamed road"
+    return (
+        "a slip road"
+        if kind.endswith("_link")
+        else "a service road"
+        if kind == "service"
+        else "an unnamed road"
+    )
 
 
 def turn_phrase(kind: Kind) -> str:
@@ -53,4 +59,6 @@ def origin_text(rule: TurnRule) -> str:
 
 
 def origin_markdown(rule: TurnRule) -> str:
-    return plain(origin_text(rule)) + (f" ([OpenStreetMap relation]({rule.url}))" if rule.url else "")
+    return plain(origin_text(rule)) + (
+        f" ([OpenStreetMap relation]({rule.url}))" if rule.url else ""
+    )

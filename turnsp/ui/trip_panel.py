@@ -17,7 +17,15 @@ def trip_panel(visit: Visit) -> None:
     hint = "Street, address or lat, lon" if geographic else "Node id"
     for end, label in zip(ENDS, ("From (A)", "To (B)"), strict=True):
         text = location_text(getattr(visit, end))
-        bound(visit, st.text_input, label, text, partial(_typed, visit, end), placeholder=hint, max_chars=300)
+        bound(
+            visit,
+            st.text_input,
+            label,
+            text,
+            partial(_typed, visit, end),
+            placeholder=hint,
+            max_chars=300,
+        )
     with st.container(horizontal=True):
         st.button("Swap", on_click=visit.swap, width="stretch")
         st.button("Clear", on_click=visit.clear, width="stretch")

@@ -92,7 +92,9 @@ def _apply(visit: Visit, key: str, text: str) -> None:
             check_number(key, parse(text), *RANGES[name])
         visit.settings = replace(visit.settings, **{name: parse(text)})
     elif key in _WORD_RULES or key in _SWITCH_RULES:
-        value: Any = {"true": True, "false": False}.get(text, text) if key in _SWITCH_RULES else text
+        value: Any = (
+            {"true": True, "false": False}.get(text, text) if key in _SWITCH_RULES else text
+        )
         visit.network.with_rules(**{key: value})
         visit.rules[key] = value
     elif key == "scale":

@@ -2,6 +2,7 @@
 
 import uuid
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from turnsp.errors import InputError, TurnspError
@@ -82,12 +83,12 @@ class Visit:
     def set_end(self, end: str, location: Location, *, starts_afresh: bool = False) -> None:
         """Raises InputError, and changes nothing, if the place is of no use."""
         network, other = self.network, ENDS[end == "origin"]
-        place = locate(network.roads, network.link_index, location, end)
+        find = partial(locate, network.roads, network.link_index)
+        place = find(location, end)
         if starts_afresh:
             setattr(self, other, None)
-        elif getattr(self, other) is not None:
-            if place.is_same(locate(network.roads, network.link_index, getattr(self, other), other)):
-                raise InputError(f"That is the same place as the {other}. Choose another {end}.")
+        elif getattr(self, other) is not None and place.is_same(find(getattr(self, other), other)):
+            raise InputError(f"That is the same place as the {other}. Choose another {end}.")
         setattr(self, end, location)
         self.selected = 0
 
@@ -108,7 +109,9 @@ class Visit:
         fresh = Visit(source, [], *SAMPLE_TRIPS.get(source, (None, None)))
         names = ("origin", "destination", "rules", "edit_history", "profile", "junction")
         self.set_aside[self.source] = {name: getattr(self, name) for name in names}
-        vars(self).update(self.set_aside.get(source) or {name: getattr(fresh, name) for name in names})
+        vars(self).update(
+            self.set_aside.get(source) or {name: getattr(fresh, name) for name in names}
+        )
         self.source, self.selected = source, 0
         self.reframe()
 

@@ -28,7 +28,9 @@ def bound(
     **options: Any,
 ) -> None:
     """Show `value`, and call `on_change` with what the visitor makes of it."""
-    key = f"bound {label}"
+    # A list whose entries change is a new widget, or it would report a stale entry as a choice.
+    entries = tuple(map(options.get("format_func", str), options.get("options", ())))
+    key = f"bound {label} {hash(entries)}"
     if key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
 
@@ -40,7 +42,7 @@ def bound(
 
 
 def new_uploads(label: str, **options: Any) -> dict[str, bytes]:
-    """The files just chosen, once. The uploader then empties, so that the session holds nothing."""
+    """The files just chosen, once. Rerun after using them: that empties the uploader."""
     turn = st.session_state.setdefault(f"uploads {label}", 0)
     chosen = st.file_uploader(label, key=f"upload {label} {turn}", **options)
     files = chosen if isinstance(chosen, list) else [chosen] * (chosen is not None)

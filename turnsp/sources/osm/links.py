@@ -63,7 +63,9 @@ def build_roads(data: OsmData) -> Roads | None:
     length = shapes.lengths()
     link_flags = link_flags[kind, side]
     # Lane arrows describe the junction at the end of their way, not those along it.
-    link_flags[~(starts_run | ends_run)[last]] &= 255 - (LinkFlag.NO_LEFT_LANE | LinkFlag.NO_RIGHT_LANE)
+    link_flags[~(starts_run | ends_run)[last]] &= 255 - (
+        LinkFlag.NO_LEFT_LANE | LinkFlag.NO_RIGHT_LANE
+    )
     roads = Roads(
         attribution=OSM_ATTRIBUTION,
         node_id=node_id,

@@ -20,7 +20,9 @@ from turnsp.sources.osm.unpack import Unpacked, damaged, unpack
 
 _ESCAPE = re.compile(r"%([0-9a-f]+)%")
 _ROAD_TAGS = re.compile(rf"(?:^T|,)((?:{'|'.join(ROAD_KEYS)})[^,]*)")
-_NAME, _REF, _SIDE = (re.compile(rf"(?:^T|,){key}=([^,]*)") for key in ("name", "ref", "driving_side"))
+_NAME, _REF, _SIDE = (
+    re.compile(rf"(?:^T|,){key}=([^,]*)") for key in ("name", "ref", "driving_side")
+)
 _TO_SPACES = str.maketrans("Nnxy,", "     ")
 _WAYS_AT_ONCE = 20_000
 
@@ -66,16 +68,20 @@ def _read(source: Unpacked, scratch: Path) -> OsmData:
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     filters = [locations, osmium.filter.KeyFilter(*NODE_KEYS)]
-    node_tags = {
+    node_tags: dict[int, Tags] = {
         int(fields[0][1:]): _tags(fields[1][1:])
         for fields in _lines(source, scratch, osmium.osm.NODE, filters)
     }
 
-    filters = [osmium.filter.KeyFilter("highway").enable_for(osmium.osm.WAY), locations]
+    highways = osmium.filter.KeyFilter("highway")
+    highways.enable_for(osmium.osm.WAY)
+    filters = [highways, locations]
     road_numbers: dict[tuple[str, ...], int] = {}
     roads: list[Road] = []
     ways, closed, relations, sides = {}, set(), {}, []
-    for key, tags, members in _lines(source, scratch, osmium.osm.WAY | osmium.osm.RELATION, filters):
+    for key, tags, members in _lines(
+        source, scratch, osmium.osm.WAY | osmium.osm.RELATION, filters
+    ):
         object_id = int(key[1:])
         if key[0] == "r":
             if "type=restriction" in tags:
@@ -124,8 +130,8 @@ def _collect(source: Unpacked, found: dict[int, tuple[int, str, str]], roads: li
         text = "".join(way[2] for way in ways[start : start + _WAYS_AT_ONCE])
         if text := text.replace("xy", "x999y999").translate(_TO_SPACES).strip():
             chunks.append(np.fromstring(text, sep=" "))  # ids are exact up to 2**53
-    point_id, lon, lat = np.concatenate(chunks).reshape(-1, 3).T.copy()
-    point_id = point_id.astype(np.int64)
+    refs, lon, lat = np.concatenate(chunks).reshape(-1, 3).T.copy()
+    point_id = refs.astype(np.int64)
     if (point_id < 0).any():
         _locate_new_nodes(source, point_id, lon, lat)
     is_missing = (np.abs(lon) > 180) | (np.abs(lat) > 90)

@@ -96,7 +96,9 @@ class _Resolver:
         for from_way in from_ways:
             entries = self.links_of_way[from_way]
             if not via_ways:
-                entries = [a for a in entries if self.roads.node_id[self.roads.head[a]] == vias[0][1]]
+                entries = [
+                    a for a in entries if self.roads.node_id[self.roads.head[a]] == vias[0][1]
+                ]
             for to_way in to_ways:
                 found = [c for a in entries for c in self._extend((a,), via_ways, to_way)]
                 chains += self._intended(found, kind)
@@ -141,7 +143,9 @@ class _Resolver:
             longest = max(map(len, chains))
             return [chain for chain in chains if len(chain) == longest]
         movements = [self.movements.find(*chain) for chain in chains]
-        exact = [c for c, m in zip(chains, movements, strict=True) if self.movements.kind[m] == kind]
+        exact = [
+            c for c, m in zip(chains, movements, strict=True) if self.movements.kind[m] == kind
+        ]
         if exact:
             return exact
         ideal = {Kind.LEFT: -90, Kind.RIGHT: 90, Kind.STRAIGHT: 0, Kind.U_TURN: 180}[kind]

@@ -8,8 +8,13 @@ import shapely
 from turnsp.arrays import Floats
 
 # In drawing order.
-KINDS = {
-    "green": [("leisure", "park"), ("leisure", "garden"), ("landuse", "grass"), ("natural", "wood")],
+KINDS: dict[str, list[tuple[str, str | None]]] = {
+    "green": [
+        ("leisure", "park"),
+        ("leisure", "garden"),
+        ("landuse", "grass"),
+        ("natural", "wood"),
+    ],
     "water": [("natural", "water"), ("natural", "coastline")],
     "building": [("building", None)],
     "rail": [("railway", "rail")],
@@ -24,9 +29,10 @@ def kind_of(tags: osmium.osm.TagList) -> str | None:
 
 
 def read_scenery(path: Path, bounds: tuple[float, ...]) -> dict[str, list[Floats]]:
-    """Outlines of each kind, as (n, 2) arrays of longitude and latitude. The file must be sorted."""
+    """Outlines of each kind, as (lon, lat) arrays. The file must be sorted."""
     outlines: dict[str, list[Floats]] = {kind: [] for kind in KINDS}
-    kinds, coasts = {}, []
+    kinds: dict[int, str] = {}
+    coasts = []
     for relation in osmium.FileProcessor(path, osmium.osm.RELATION):
         if isinstance(relation, osmium.osm.Relation) and (kind := kind_of(relation.tags)):
             kinds |= {member.ref: kind for member in relation.members if member.role == "outer"}
@@ -44,8 +50,12 @@ def read_scenery(path: Path, bounds: tuple[float, ...]) -> dict[str, list[Floats
 def _sea(coasts: list[shapely.LineString], frame: shapely.Polygon) -> list[Floats]:
     """Close each clipped coastline against the frame. The water lies on its right."""
     outlines = []
-    for coast in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(coasts), directed=True)):
-        ties = [shapely.shortest_line(end, frame.buffer(1e-6).exterior) for end in coast.boundary.geoms]
+    for coast in shapely.get_parts(
+        shapely.line_merge(shapely.MultiLineString(coasts), directed=True)
+    ):
+        ties = [
+            shapely.shortest_line(end, frame.buffer(1e-6).exterior) for end in coast.boundary.geoms
+        ]
         parts = shapely.polygonize(shapely.union_all([coast, *ties, frame.exterior]).geoms).geoms
         offshore = coast.offset_curve(-2e-5)
         wettest = max(parts, key=lambda part: part.intersection(offshore).length)

@@ -117,7 +117,9 @@ def speed_limit(text: str) -> float | None:
         if match := _LIMIT.fullmatch(word):
             limits.append(float(match[1].replace(",", ".")) * _KMH_PER.get(match[2], 1))
         elif match := _ZONE.search(word):
-            limits.append(float(match[1]) * (_KMH_PER["mph"] if word.startswith(("gb", "uk")) else 1))
+            limits.append(
+                float(match[1]) * (_KMH_PER["mph"] if word.startswith(("gb", "uk")) else 1)
+            )
         else:
             limits.append(_NAMED_LIMITS.get(word.rpartition(":")[2], 0))
     return min((limit for limit in limits if 3 <= limit <= 200), default=None)

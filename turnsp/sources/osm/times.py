@@ -40,7 +40,9 @@ def read_signs(tags: Tags) -> list[Sign] | None:
             signs.append(_sign(value, _old_style_hours(tags)))
         else:
             signs.append(_sign(value, EXCEPT + lifted) if lifted else Sign(value))
-    binding = [sign for sign in signs if sign.value != "none" and not sign.value.endswith("_on_red")]
+    binding = [
+        sign for sign in signs if sign.value != "none" and not sign.value.endswith("_on_red")
+    ]
     return binding or None
 
 

@@ -1,5 +1,7 @@
 """Carry an OSM file's restrictions over to a graph that was made from the same map."""
 
+from itertools import pairwise
+
 from turnsp.errors import InputError
 from turnsp.network.network import Network
 from turnsp.network.roads import Roads
@@ -9,10 +11,12 @@ _SAME_ROAD_DEGREES = 20
 
 
 def with_restrictions_of(osm: Network, network: Network) -> Network:
-    """Junctions are matched by node id. Simplifying merges ways, so roads are matched by heading."""
+    """Match junctions by node id, and roads by heading, since simplifying merges ways."""
     matched = [(rule, _match(osm.roads, rule.links, network.roads)) for rule in osm.mapped]
     rules = tuple(rule._replace(links=links) for rule, links in matched if links)
-    if osm.mapped and not any(network.roads.find_node(n) is not None for n in osm.roads.node_id.tolist()):
+    if osm.mapped and not any(
+        network.roads.find_node(n) is not None for n in osm.roads.node_id.tolist()
+    ):
         raise InputError(f"{osm.name} and the graph have no node id in common. Use the same area.")
     lost = {rule.relation_id for rule in osm.mapped} - {rule.relation_id for rule in rules}
     skipped = [
@@ -29,7 +33,7 @@ def with_restrictions_of(osm: Network, network: Network) -> Network:
 
 def _match(source: Roads, links: tuple[int, ...], target: Roads) -> tuple[int, ...] | None:
     chain: list[int] = []
-    for arriving, leaving in zip(links, links[1:], strict=False):
+    for arriving, leaving in pairwise(links):
         node = target.find_node(source.node_id.item(source.head[arriving]))
         if node is None:  # simplified away, so the graph's edge runs straight through it
             if source.twin[arriving] == leaving or leaving == links[-1]:
@@ -50,7 +54,5 @@ def _match(source: Roads, links: tuple[int, ...], target: Roads) -> tuple[int, .
 
 
 def _same_way(source: Roads, link: int, target: Roads, other: int) -> bool:
-    if source.way_id is not None and target.way_id is not None:
-        if source.way_id[link] == target.way_id[other]:
-            return True
-    return source.street_name(link) == target.street_name(other)
+    ways = [None if r.way_id is None else r.way_id[a] for r, a in ((source, link), (target, other))]
+    return ways[0] == ways[1] or source.street_name(link) == target.street_name(other)
