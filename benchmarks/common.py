@@ -2,12 +2,19 @@
 
 import csv
 import os
+import random
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+import turnsp
+from turnsp.network.roads import LinkFlag
 
 Point = tuple[float, float]
 Trip = tuple[Point, Point]
@@ -22,6 +29,21 @@ def read_trips(path: Path) -> list[Trip]:
             )
             for row in csv.DictReader(file)
         ]
+
+
+def random_trips(network: turnsp.Network, count: int = 100) -> list[Trip]:
+    """Seeded trips of at least a kilometre, between the middles of public roads."""
+    roads, rng, trips = network.roads, random.Random(0), []
+    links = np.flatnonzero(~roads.links_with(LinkFlag.LOCAL)).tolist()
+    while len(trips) < count:
+        ends = [
+            tuple(roads.shapes.line(link)[:2].mean(axis=0)[::-1].tolist())
+            for link in rng.sample(links, 2)
+        ]
+        with suppress(turnsp.TurnspError):
+            if turnsp.alternatives(network, *ends, k=1)[0].length_m >= 1000:
+                trips.append(tuple(ends))
+    return trips
 
 
 def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:

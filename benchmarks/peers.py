@@ -1,6 +1,6 @@
 """Routes and query time against OSRM, Valhalla and NetworkX, and the time to open a file.
 
-python -m benchmarks.peers CITY.osm.pbf TRIPS.csv
+python -m benchmarks.peers CITY.osm.pbf [TRIPS.csv]
 """
 
 import argparse
@@ -16,7 +16,7 @@ import osmium
 
 import turnsp
 from benchmarks import measures
-from benchmarks.common import Trip, print_table, read_trips, run_python, timed
+from benchmarks.common import Trip, print_table, random_trips, read_trips, run_python, timed
 from benchmarks.engines import Line, NetworkX, Osrm, Turnsp, Valhalla
 from benchmarks.opening import open_in_process
 from turnsp.methods.prepared import prepare
@@ -145,9 +145,10 @@ def report_opening(source: Path, trip: Trip, valhalla_s: float, folder: Path) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("osm", type=Path)
-    parser.add_argument("trips", type=Path)
+    parser.add_argument("trips", type=Path, nargs="?", help="by default, 100 random ones")
     given = parser.parse_args()
-    trips, network = read_trips(given.trips), turnsp.load(given.osm)
+    network = turnsp.load(given.osm)
+    trips = read_trips(given.trips) if given.trips else random_trips(network)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         pbf = folder / "sorted.osm.pbf"  # the peers read nothing else

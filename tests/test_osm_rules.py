@@ -129,6 +129,12 @@ def test_loops_and_parallel_ways(scenario):
     assert town.best("cg") == "cdg"
 
 
+def test_a_way_drawn_twice_is_one_road(scenario):
+    town = scenario("a b c\n  d", "abc cba bd", [("cba", "b", "bd", "no_right_turn")])
+    assert len(town.routes("ac", method="yen")) == 1
+    assert town.best("ad") != "abd"
+
+
 def resaved(xml):
     head, _, *objects, tail = xml.splitlines()
     deleted = '<way id="9" action="delete"><nd ref="97"/><nd ref="101"/><tag k="highway" v="primary"/></way>'

@@ -95,6 +95,10 @@ def test_a_cyrillic_code_page_is_recognised_and_mentioned(write):
         ("from,to,length (furlongs)\n1,2,3", "the unit is not one of"),
         ("from,to,cost\n1.23457E+11,2,3", "a spreadsheet rounded"),
         ('from,to,cost,name\n1,2,3,"Main\n2,3,4,x\n', "never closed"),
+        (
+            "from,to,cost,name\n1,2,3,Töölö\n2,3,4,".encode() + b"\xe9",
+            "row 3: the file is UTF-8, but",
+        ),
         ("from,to,cost\n", "no rows"),
         ("a,b\n1,2", "needs a header row"),
         ("", "is empty"),

@@ -11,7 +11,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-COMPILING = "Compiling the route search. This happens once, and takes about half a minute."
+COMPILING = "Compiling the route search. This happens once, and takes up to a minute."
 
 _PACKAGE = Path(__file__).parent
 # Numba notices an edit to a kernel's own file, but not to the kernels and tuples it uses.

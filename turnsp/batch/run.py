@@ -69,7 +69,7 @@ def route_batch(
         network.roads,
         exports.about(network, job.settings) | {"logit_scale": float(scale)},
     )
-    requests, total = open_trips(trips, geographic=roads.shapes.geographic)
+    requests, total, warnings = open_trips(trips, geographic=roads.shapes.geographic)
     chunks = iter(lambda: list(islice(requests, _TRIPS_A_CHUNK)), [])
     prepare(network).clock(network, job.settings.depart)  # fails now rather than for each trip
     results = (
@@ -77,7 +77,7 @@ def route_batch(
         if scheduler
         else on_threads(job, chunks, _threads(workers))
     )
-    report = BatchReport(warnings=general_warnings(network, job.settings))
+    report = BatchReport(warnings=[*warnings, *general_warnings(network, job.settings)])
 
     columns = {
         "trip_id": str,

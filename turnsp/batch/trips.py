@@ -52,13 +52,16 @@ class Request(NamedTuple):
 class Trips(NamedTuple):
     requests: Iterator[Request]
     total: int | None
+    warnings: tuple[str, ...] = ()
 
 
 def open_trips(source: TripSource, *, geographic: bool) -> Trips:
     if isinstance(source, str | os.PathLike):
         table = Table(Path(source), _SCHEMA)
         count = sum(1 for _ in table)  # also finds a damaged file before any work is done
-        return Trips((_from_row(row, n, geographic) for n, row in enumerate(table, 1)), count)
+        return Trips(
+            (_from_row(row, n, geographic) for n, row in enumerate(table, 1)), count, table.warnings
+        )
     if not isinstance(source, Iterable):
         raise InputError(f"trips must be the path of a table, or a list of trips; got {source!r}.")
     count_if_known = len(source) if isinstance(source, Sized) else None

@@ -84,7 +84,7 @@ def turns_csv(roads: Roads, rules: Iterable[TurnRule]) -> str:
         rows.append(row)
     header = ["from_node", "via_node", "to_node", "cost", "from_link", "to_link"]
     width = 6 if any(cells[4] for cells in rows) else 4
-    return csv_text(row[:width] for row in [header, *rows])
+    return csv_text([header[:width], *(cells[:width] for cells in rows)])
 
 
 def rule_nodes(roads: Roads, links: Sequence[int]) -> list[Hashable]:

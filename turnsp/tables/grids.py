@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp949", "gb18030"]
+_LINES_SAMPLED = 2000
 _LONGEST_CELL = 10_000_000  # the default is too short for a long WKT line
 
 
@@ -53,29 +54,30 @@ def detect_encoding(path: Path) -> tuple[str, tuple[str, ...]]:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return ("utf-16-be" if even > odd else "utf-16-le"), ()
     if b"\0" in head.rstrip(b"\0"):
-        raise InputError(f"{path.name} is not a text file. Save the table as CSV or .xlsx.")
+        raise InputError(
+            f"{path.name} holds NUL bytes, so it is not a text file. Save the table as CSV or .xlsx."
+        )
+    valid = 0
+    invalid: list[tuple[int, int, bytes]] = []  # row, bad bytes, line
     with path.open("rb") as file:
-        if all(map(_is_utf8, file)):
-            return "utf-8-sig", ()
-        file.seek(0)
-        sample = b"".join(line for _, line in zip(range(2000), _non_ascii(file), strict=False))
+        for number, line in enumerate(file, 1):
+            if not line.isascii():
+                text = line.decode(errors="replace")
+                broken = text.count("\ufffd") - line.count("\ufffd".encode())
+                valid += sum(not character.isascii() for character in text) - broken
+                invalid += [(number, broken, line)] * (broken > 0 and len(invalid) < _LINES_SAMPLED)
+    if not invalid:
+        return "utf-8-sig", ()
+    if valid > 2 * sum(broken for _, broken, _ in invalid):
+        raise InputError(
+            f"{path.name}, row {invalid[0][0]}: the file is UTF-8, but this row is not. Retype it."
+        )
+    sample = b"".join(line for *_, line in invalid)
     encoding = _guess_code_page(sample)
     return encoding, (
         f"{path.name} is not UTF-8, and was read as {encoding}. "
         "If names look wrong, save it as UTF-8.",
     )
-
-
-def _is_utf8(line: bytes) -> bool:
-    try:
-        line.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _non_ascii(lines: Iterator[bytes]) -> Iterator[bytes]:
-    return (line for line in lines if not line.isascii())
 
 
 def _guess_code_page(sample: bytes) -> str:

@@ -14,6 +14,7 @@ from turnsp.limits import MAX_APP_TRIPS
 from turnsp.ui import map_layers
 from turnsp.ui.assets import layer_url
 from turnsp.ui.store import store
+from turnsp.ui.text import plain
 from turnsp.ui.visit import Visit
 
 FORMATS = {".geojson": "GeoJSON", ".gpkg": "GeoPackage", ".csv": "CSV", ".parquet": "Parquet"}
@@ -80,6 +81,8 @@ def show_result(visit: Visit, result: Result) -> None:
         f"**{report.routes:,} routes** for {report.trips - report.failed:,} of {report.trips:,} "
         "trips."
     )
+    if report.warnings:
+        st.caption(plain(" ".join(report.warnings)))
     if result.choices != choices(visit):
         st.caption("The settings have changed since. Run it again to use them.")
     for label, key in result.files.items():

@@ -45,7 +45,7 @@ def page(title: str) -> Iterator[Visit]:
     waiting, notices = st.container(), st.container(key="notices")
     with waiting:
         with st.spinner(
-            "Starting. The very first time, compiling the search takes about a minute."
+            "Starting. The very first time, compiling the search takes up to a minute."
         ):
             warm_up()
         with st.spinner("Preparing the network…"):

@@ -43,10 +43,15 @@ def build_roads(data: OsmData) -> Roads | None:
     node_of_point = np.empty(len(points), np.int32)
     node_of_point[cuts] = np.argsort(order)[node_of_cut]
 
+    access, speed, link_flags, road_class = _road_table(ways.roads)
+    way = way_of_point[begin]
+    is_named = np.isin(ways.id[way], [ref for r in data.restrictions for _, ref, _ in r.members])
+    keep = _drawn_once(begin, end, node_of_point, access[ways.road[way]], is_named)
+    begin, end = begin[keep], end[keep]
+
     # Row 2p is piece p forwards, and row 2p + 1 is the same piece backwards.
     first, last = np.column_stack((begin, end)).ravel(), np.column_stack((end, begin)).ravel()
     side = np.arange(len(first)) % 2
-    access, speed, link_flags, road_class = _road_table(ways.roads)
     kind = ways.road[way_of_point[first]]
     rows = np.flatnonzero(access[kind, side] != Access.CLOSED)
     rows = rows[np.argsort(node_of_point[first[rows]], kind="stable")]
@@ -104,6 +109,24 @@ def _usable_points(ways: Ways) -> tuple[Array, Ints, Bools]:
     continues[1:] = (way[1:] == way[:-1]) & located[1:] & located[:-1]
     keep = continues | np.roll(continues, -1)
     return points[keep], way[keep], ~continues[keep]
+
+
+def _drawn_once(begin: Ints, end: Ints, node: Ints, access: Bytes, is_named: Bools) -> Bools:
+    """Drop a piece that another way repeats: it would pass for a different road, and dodge bans.
+
+    Pieces that a restriction names are kept.
+    """
+    keep, (a, b) = np.ones(len(begin), np.bool_), (node[begin], node[end])
+    access = np.where((a < b)[:, None], access, access[:, ::-1])
+    pair = np.minimum(a, b).astype(np.int64) * len(node) + np.maximum(a, b)
+    straight = np.flatnonzero(end == begin + 1)  # ways that coincide are cut at every node
+    ranked = straight[
+        np.lexsort((-access[straight].sum(axis=1, dtype=int), ~is_named[straight], pair[straight]))
+    ]
+    first = ranked[np.searchsorted(pair[ranked], pair[ranked])]
+    is_covered = (access[ranked] <= access[first]).all(axis=1)
+    keep[ranked[(ranked != first) & is_covered & ~is_named[ranked]]] = False
+    return keep
 
 
 def _road_table(roads: list[Road]) -> tuple[Bytes, Floats, Bytes, Ints]:

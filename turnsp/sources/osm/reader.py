@@ -15,6 +15,8 @@ import numpy as np
 import osmium
 
 from turnsp.arrays import Floats, Ints, Longs, offsets
+from turnsp.errors import InputError
+from turnsp.files import check_unpacked_size
 from turnsp.sources.osm.tags import NODE_KEYS, ROAD_KEYS, Road, Tags, read_road
 from turnsp.sources.osm.unpack import Unpacked, damaged, unpack
 
@@ -59,6 +61,8 @@ def read_osm(path: Path) -> OsmData:
         source = unpack(path, Path(folder))
         try:
             return _read(source, Path(folder))
+        except InputError:
+            raise
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             raise damaged(path, error) from error
 
@@ -115,6 +119,7 @@ def _lines(source: Unpacked, scratch: Path, kinds: Any, handlers: list[Any]) -> 
         osmium.SimpleWriter(output, overwrite=True) as writer,
     ):
         osmium.apply(reader, *handlers, writer)
+    check_unpacked_size("The road network", path.stat().st_size)
     with path.open(encoding="utf-8", errors="replace", newline="\n") as file:
         for line in file:
             fields = line[:-1].split(" ")
