@@ -55,7 +55,7 @@ def detect_encoding(path: Path) -> tuple[str, tuple[str, ...]]:
         return ("utf-16-be" if even > odd else "utf-16-le"), ()
     if b"\0" in head.rstrip(b"\0"):
         raise InputError(
-            f"{path.name} holds NUL bytes, so it is not a text file. Save the table as CSV or .xlsx."
+            f"{path.name} holds NUL bytes, so it is not a text file. Save it as CSV or .xlsx."
         )
     valid = 0
     invalid: list[tuple[int, int, bytes]] = []  # row, bad bytes, line
