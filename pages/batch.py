@@ -20,7 +20,7 @@ with page("Batch") as visit:
         network_panel(visit)
         settings_panel(visit)
 
-    map_column, side_column = st.columns([13, 7])
+    map_column, side_column = st.container(key="form-first").columns([13, 7])
     with side_column.container(gap="xsmall"):
         sample = bundled("sample_data") / f"{visit.source}-trips.csv"
         files = new_uploads("Trips (CSV or xlsx)")

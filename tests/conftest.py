@@ -63,12 +63,12 @@ def write(tmp_path):
 @pytest.fixture(scope="session")
 def real_data():
     """Large real networks, which the repository does not hold."""
-    folder = Path(os.environ.get("TURNSP_TEST_DATA", ROOT.parent / "shared" / "data"))
+    folder = os.environ.get("TURNSP_TEST_DATA")
 
     def find(name):
-        if not (folder / name).exists():
-            pytest.skip(f"{name} is not in the folder that TURNSP_TEST_DATA names")
-        return folder / name
+        if not (folder and Path(folder, name).exists()):
+            pytest.skip(f"needs TURNSP_TEST_DATA to name a folder that holds {name}")
+        return Path(folder, name)
 
     return find
 

@@ -22,8 +22,8 @@ def check_number(name: str, value: object, low: float, high: float, *, above: bo
     """Require `low <= value <= high`, or `low < value` if `above`. NaN fails."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high) or (above and value == low):  # type: ignore[operator]
-        start = f"above {low:g}" if above else f"at least {low:g}"
-        raise InputError(f"{name} must be a number {start} and at most {high:g}; got {value!r}.")
+        span = f"above {low:g} and at most {high:g}" if above else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be a number {span}; got {value!r}.")
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,7 @@ def test_street_names_in_an_upload_stay_text(visit, scenario):
     tab = visit()
     tab.press("Add")
     tab.upload("Network files", town.path)
-    tab.page.keyboard.press("Escape")
+    expect(tab.page.get_by_role("tab", name="Upload a file")).to_be_hidden()
     tab.click_map(town.places["s"], town.places["w"])
     expect(tab.cards.first).to_contain_text(HOSTILE)
     tab.page.mouse.move(*tab.pixel(town.places["e"]))
@@ -126,7 +126,6 @@ def test_tables_on_a_plane_are_clickable(visit, write):
     tab.press("Add")
     links = write("links.csv", "from,to,cost,two_way\na,b,1,1\nb,c,1,1\na,c,2.5,1")
     tab.upload("Network files", links, write("nodes.csv", "id,x,y\na,0,0\nb,500,300\nc,1000,0"))
-    tab.page.keyboard.press("Escape")
     tab.click_map((0.001, 0.099), (0.001, 0.001))
     assert (tab.query["from"], tab.query["to"]) == ("c", "a")
     assert [(f["properties"]["cost"], f["geometry"]) for f in tab.features()] == [
@@ -146,7 +145,6 @@ def test_downloading_a_place_and_the_view(visit, app_services):
     tab.type("Town or district", "Kamppi")
     expect(tab.page.get_by_role("combobox", name="Network")).to_have_value("Kamppi")
     assert turnsp.load(tab.download("Save this area")).mapped
-    tab.page.keyboard.press("Escape")
     assert KAMPPI[0] < tab.view()[1] < KAMPPI[2]
     tab.map.get_by_role("button", name="Load this view").click()
     expect(tab.page.get_by_role("combobox", name="Network")).not_to_have_value("Kamppi")

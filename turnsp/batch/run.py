@@ -60,15 +60,12 @@ def route_batch(
     job = Job(network, Settings(**settings), scale, format_of(output))
     flows_path = Path(flows) if flows else output.with_suffix(".flows.csv")
     failures_path, flows_format = output.with_suffix(".failed.csv"), format_of(flows_path)
-    inputs = [Path(trips)] if isinstance(trips, str | os.PathLike) else []
-    if len({path.resolve() for path in (*inputs, output, flows_path, failures_path)}) < 3 + len(
-        inputs
-    ):
+    paths = [output, flows_path, failures_path]
+    paths += [Path(trips)] if isinstance(trips, str | os.PathLike) else []
+    if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("The trips, the routes and the flows each need a file of their own.")
-    roads, about = (
-        network.roads,
-        exports.about(network, job.settings) | {"logit_scale": float(scale)},
-    )
+    roads = network.roads
+    about = exports.about(network, job.settings) | {"logit_scale": float(scale)}
     requests, total, warnings = open_trips(trips, geographic=roads.shapes.geographic)
     chunks = iter(lambda: list(islice(requests, _TRIPS_A_CHUNK)), [])
     prepare(network).clock(network, job.settings.depart)  # fails now rather than for each trip
@@ -115,12 +112,10 @@ def route_batch(
 
 
 def _threads(workers: int | None) -> int:
+    if workers is None and hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
     if workers is None:
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        return os.cpu_count() or 1
     if not isinstance(workers, Integral) or not 1 <= workers <= _MAX_WORKERS:
         raise InputError(
             f"workers must be a whole number from 1 to {_MAX_WORKERS}; got {workers!r}."

@@ -131,12 +131,11 @@ def _plan_from_connected_roads(
     if warnings and not moved[0].is_same(moved[1]) and (plan := _plan(roads, query, *moved)):
         return plan._replace(warnings=tuple(warnings))
     cause = "one-way streets, turn bans or a gap in the roads keep them apart"
-    if stranded:
-        cause = f"the {' and the '.join(stranded)} {'are' if len(stranded) > 1 else 'is'} cut off "
-        cause += "from the main network"
+    if len(stranded) == 1:
+        cause = f"the {stranded[0]} is cut off from the main network"
+    advice = "Choose other points" + ", or load a larger area" * (roads.way_id is not None)
     raise NoRouteError(
-        f"No legal route leads from the origin to the destination: {cause}. "
-        "Choose other points, or load a larger area."
+        f"No legal route leads from the origin to the destination: {cause}. {advice}."
     )
 
 

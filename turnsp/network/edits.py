@@ -57,9 +57,8 @@ def rules_from_turns(roads: Roads, turns: Iterable[Turn]) -> list[TurnRule]:
 def read_turns(roads: Roads, table: Table) -> list[TurnRule]:
     if not table.has("cost") and table.other_headers:
         raise InputError(
-            f"{table.name} has no cost column, and it is unclear whether "
-            f"{table.other_headers[0]!r} "
-            "is one. Name the column cost; or, to ban every turn listed, remove the other columns."
+            f"{table.name} has no cost column, unless {table.other_headers[0]!r} is one. "
+            "Name the column cost; or, to ban every turn listed, remove the other columns."
         )
     rules: dict[tuple[int, ...], tuple[TurnRule, int]] = {}
     for row in table:

@@ -115,12 +115,10 @@ def _blocks(
     block = np.zeros(len(source), np.uint8)
 
     if policy.ban_across != "none":
-        applies = signalised(roads) if policy.ban_across == "signals" else None
-        if applies is None:
-            applies = roads.rank <= _MAIN_ROAD_RANK
-        block[across & ordinary & _meets_oncoming(roads, movements) & applies[source]] = (
-            Block.WHAT_IF
-        )
+        on_main_road = roads.rank <= _MAIN_ROAD_RANK
+        applies = signalised(roads) if policy.ban_across == "signals" else on_main_road
+        crosses_traffic = across & ordinary & _meets_oncoming(roads, movements)
+        block[crosses_traffic & applies[source]] = Block.WHAT_IF
     if policy.turn_lanes:
         no_lane = roads.links_with(LinkFlag.NO_LEFT_LANE)[source] & (kind == Kind.LEFT)
         no_lane |= roads.links_with(LinkFlag.NO_RIGHT_LANE)[source] & (kind == Kind.RIGHT)

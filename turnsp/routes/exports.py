@@ -61,16 +61,15 @@ def columns(network: Network, settings: Settings) -> dict[str, type]:
     """The names and types in a `record`, for formats that declare them first."""
     numbers = ("cost", "duration_s", "length_m", "stretch", "max_overlap")
     shares = ("path_size", "share_mnl", "share_psl")
-    texts = ("depart", "arrival") * bool(settings.depart) + ("nodes", "links") * _has_own_ids(
-        network
-    )
+    times = ("depart", "arrival") if settings.depart else ()
+    ids = ("nodes", "links") if _has_own_ids(network) else ()
     return {
         "rank": int,
         **dict.fromkeys(numbers, float),
         "u_turns": int,
         "stroke": str,
         **dict.fromkeys(shares, float),
-        **dict.fromkeys(texts, str),
+        **dict.fromkeys(times + ids, str),
     }
 
 

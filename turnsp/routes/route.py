@@ -151,10 +151,8 @@ class Route:
 
     @cached_property
     def _fractions(self) -> tuple[float, float]:
-        first, last = int(self.path.links[0]), int(self.path.links[-1])
-        return dict(self.origin.on_links).get(first, 0.0), dict(self.destination.on_links).get(
-            last, 1.0
-        )
+        starts, ends = dict(self.origin.on_links), dict(self.destination.on_links)
+        return starts.get(int(self.path.links[0]), 0.0), ends.get(int(self.path.links[-1]), 1.0)
 
     @cached_property
     def _lengths_m(self) -> Floats | None:

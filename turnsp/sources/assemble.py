@@ -135,10 +135,7 @@ def _line(line: Floats | None, start: Floats, end: Floats) -> Floats:
 
 def _to_degrees(points: Floats, crs: str | None) -> tuple[Floats, Floats]:
     x, y = points.T.copy()
-    if crs is None:
-        return x, y
-
-    return to_lon_lat(x, y, crs)
+    return (x, y) if crs is None else to_lon_lat(x, y, crs)
 
 
 def _twins(tail: Ints, head: Ints, lines: list[Floats]) -> Ints:

@@ -17,6 +17,7 @@ from turnsp.ui.warm_up import warm_up
 
 _STATIC = Path(__file__).parent / "static"
 _PAGES = ("routes", "compare", "turns", "batch", "paper")
+_STARTING = "Starting. The very first time, compiling the search takes up to a minute."
 _run = threading.local()
 
 
@@ -28,8 +29,14 @@ def navigate() -> None:
         st.Page(bundled("pages") / f"{name}.py", title=name.title(), default=name == _PAGES[0])
         for name in _PAGES
     ]
+    chosen = st.navigation(pages, position="top")
+    st.logo(str(_STATIC / "logo.svg"), size="large")
+    st.html(_STATIC / "page.css")
+    # Before the page's own imports, which crawl while the compiler runs.
+    with st.container(), st.spinner(_STARTING, show_time=True):
+        warm_up()
     _run.navigated = True
-    st.navigation(pages, position="top").run()
+    chosen.run()
 
 
 @contextmanager
@@ -39,17 +46,10 @@ def page(title: str) -> Iterator[Visit]:
         navigate()
         st.stop()
     st.set_page_config(page_title=f"{title} · turnsp")
-    st.logo(str(_STATIC / "logo.svg"), size="large")
-    st.html(_STATIC / "page.css")
     # These two always exist, because a map that moved in the layout would be built anew.
     waiting, notices = st.container(), st.container(key="notices")
-    with waiting:
-        with st.spinner(
-            "Starting. The very first time, compiling the search takes up to a minute."
-        ):
-            warm_up()
-        with st.spinner("Preparing the network…"):
-            visit = _current_visit()
+    with waiting, st.spinner("Preparing the network…"):
+        visit = _current_visit()
     yield visit
     if (query := url.to_query(visit)) != st.query_params.to_dict():
         st.query_params.from_dict(query)

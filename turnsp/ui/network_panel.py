@@ -30,12 +30,17 @@ def network_panel(visit: Visit) -> None:
             options=choices,
             format_func=titles.get,
         )
-        with st.popover("Add", help="Upload a network, or download any place"):
+        # The key closes it once another network is in use.
+        with st.popover("Add", key=f"add to {visit.source}"):
             upload, download = st.tabs(["Upload a file", "Download a place"])
             with upload:
                 _upload(visit)
             with download:
                 _download_form(visit)
+    if visit.source in st.session_state.get("downloads", ()) and store().title(visit.source):
+        path = store().path(visit.source)
+        label = "Save this area as an OSM file"
+        st.download_button(label, path.read_bytes, path.name, on_click="ignore", width="stretch")
 
 
 def _distinct_titles(keys: list[str]) -> dict[str, str]:
@@ -87,11 +92,6 @@ def _download_form(visit: Visit) -> None:
         with reporting(visit):
             _download_area(visit, **area, **_where(kind, text))
         st.rerun()
-    if visit.source in visit.own_sources and visit.source in st.session_state.get("downloads", ()):
-        path = store().path(visit.source)
-        st.download_button(
-            "Save this area as an OSM file", path.read_bytes, path.name, on_click="ignore"
-        )
 
 
 def _where(kind: str, text: str) -> dict[str, Any]:

@@ -50,7 +50,7 @@ class Experiment(NamedTuple):
         st.image(diagram(roads, lines, penalised=penalised, marked=marked, labels=labels))
 
 
-def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def _listing(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     show_table("figures listing", rows, head)
 
 
@@ -90,7 +90,7 @@ def kim_example() -> None:
             )
             for link, terms, path, is_least in replay.link_labels(network, "r", "s")
         ]
-        _table(("Link", "i → j", "LC", "LEC", "PL", "Path", "Label"), rows)
+        _listing(("Link", "i → j", "LC", "LEC", "PL", "Path", "Label"), rows)
         st.caption("LC is the link’s cost, LEC the cost at its end, and PL the link before it.")
 
 
@@ -100,7 +100,7 @@ def _beside(routes: Routes, paper: Sequence[tuple[str, int]]) -> None:
         (rank, *a, *b, "same" if a == b else "a tie" if a in paper and a[1] == b[1] else "differs")
         for rank, (a, b) in enumerate(zip_longest(ours, paper, fillvalue=("", "")), 1)
     ]
-    _table(("", "Ours", "Cost", "Printed", "Cost", ""), rows)
+    _listing(("", "Ours", "Cost", "Printed", "Cost", ""), rows)
 
 
 def tables(experiment: Experiment) -> None:
@@ -183,7 +183,7 @@ def rounds(experiment: Experiment) -> None:
             f"{f' ({penalised_cost:.0f} with penalties)' * bool(penalised)}."
         )
         if overlaps:
-            _table(
+            _listing(
                 ("Earlier route", *map(str, range(1, number))),
                 [("Overlap", *(f"{o:.3f}" for o in overlaps))],
             )
@@ -219,4 +219,4 @@ def dynamic_run(experiment: Experiment) -> None:
             for number, (link, _, interval) in enumerate(route.schedule)
             for first in [number == 0]
         ]
-        _table(("Path", "Time interval", "Link", "Path cost"), rows)
+        _listing(("Path", "Time interval", "Link", "Path cost"), rows)

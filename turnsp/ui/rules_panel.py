@@ -122,7 +122,9 @@ def findings_panel(visit: Visit) -> None:
     network = visit.network
     st.subheader("Rules in this network", anchor=False)
     counts = _counts(visit.recipe._replace(profile=None))
-    rows = (f"| {name} | {count:,} |" for name, count in counts.items())
+    rows = (
+        f"| {'&emsp;' * (name[0] != '*')}{name} | {count:,} |" for name, count in counts.items()
+    )
     st.markdown("\n".join(["| | Count |", "|:--|--:|", *rows]))
     st.download_button(
         "Download these layers as GeoJSON",

@@ -31,13 +31,9 @@ def link_name(roads: Roads, link: int) -> str:
     if roads.way_id is None:
         return f"link {roads.node_id[roads.tail[link]]} → {roads.node_id[roads.head[link]]}"
     kind = roads.class_names[roads.road_class[link]]
-    return (
-        "a slip road"
-        if kind.endswith("_link")
-        else "a service road"
-        if kind == "service"
-        else "an unnamed road"
-    )
+    if kind.endswith("_link"):
+        return "a slip road"
+    return "a service road" if kind == "service" else "an unnamed road"
 
 
 def turn_phrase(kind: Kind) -> str:
