@@ -88,7 +88,7 @@ class _Handler(BaseHTTPRequestHandler):
         return self._answer(match["type"], {"version": 0.6, "elements": run_query(match)})
 
     def do_GET(self):
-        shape = PLACES.get(parse_qs(urlparse(self.path).query)["q"][0].lower())
+        shape = PLACES.get(parse_qs(urlparse(self.path).query)["q"][0].lower().split(",")[0])
         matches = []
         if shape:
             west, south, east, north = map(str, shape.bounds)
