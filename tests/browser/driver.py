@@ -15,6 +15,19 @@ from playwright.sync_api import expect
 ROUTE_SHAPES = (
     "() => [...document.querySelectorAll('path.route')].map(p => p.getAttribute('d')).join()"
 )
+IS_DRAWN = """async () => {
+    await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
+    return document.querySelector('[data-test-script-state=notRunning]') !== null
+        && document.querySelector('[data-testid=stSkeleton]') === null;
+}"""
+HOLDS_REPLIES = """
+    const listen = WebSocket.prototype.addEventListener;
+    WebSocket.prototype.addEventListener = function (type, handle) {
+        const hold = event => window.held ? held.push(() => handle(event)) : handle(event);
+        listen.call(this, type, type === 'message' ? hold : handle);
+    };
+"""
+QUIET_S = 0.6  # longer than any widget waits before it reports a change
 expect.set_options(timeout=30_000)
 
 
@@ -69,6 +82,12 @@ class Tab:
         self.page.on(
             "dialog", lambda dialog: (self.errors.append(dialog.message), dialog.dismiss())
         )
+        self._awaited, self._last_traffic = set(), 0.0
+        self.page.on("request", lambda request: self._note(request, awaited=True))
+        for event in ("requestfinished", "requestfailed"):
+            self.page.on(event, lambda request: self._note(request, awaited=False))
+        self.page.on("websocket", self._watch)
+        self.page.add_init_script(HOLDS_REPLIES)
         self.page.goto(f"{address}/{path}")
         self.page.wait_for_url("**network=*", timeout=240_000)  # the first run may compile
         self.map = self.page.locator("iframe").first.content_frame
@@ -80,13 +99,32 @@ class Tab:
         self.errors.append(route.request.url)
         route.abort()
 
+    def _watch(self, socket):
+        socket.on("framesent", lambda _: self._note(socket, awaited=True))
+        socket.on("framereceived", lambda _: self._note(socket, awaited=False))
+
+    def _note(self, reply_to, *, awaited):
+        (self._awaited.add if awaited else self._awaited.discard)(reply_to)
+        self._last_traffic = time.monotonic()
+
     def settle(self):
-        self.page.wait_for_timeout(350)
-        expect(self.page.get_by_test_id("stApp")).to_have_attribute(
-            "data-test-script-state", "notRunning"
-        )
-        self.page.wait_for_timeout(150)
+        """Wait until the server has answered and the page is drawn, however slow the machine."""
+        start = self._last_traffic = time.monotonic()
+        while time.monotonic() < self._last_traffic + QUIET_S:
+            assert time.monotonic() < start + 120, f"still waiting for {self._awaited}"
+            if not self.page.evaluate(IS_DRAWN) or self._awaited:
+                self._last_traffic = time.monotonic()
+            self.page.wait_for_timeout(50)
         assert self.page.get_by_test_id("stException").count() == 0
+
+    @contextmanager
+    def replies_held_back(self):
+        """As on a slow connection."""
+        self.page.evaluate("window.held = []")
+        yield
+        assert self.page.evaluate("held.length") > 0
+        self.page.evaluate("held.forEach(deliver => deliver()); window.held = null")
+        self.settle()
 
     @property
     def query(self):
@@ -132,7 +170,6 @@ class Tab:
         slider = self.page.get_by_role("slider", name=label)
         for _ in range(abs(steps)):
             slider.press("ArrowRight" if steps > 0 else "ArrowLeft")
-        self.page.wait_for_timeout(300)
         self.settle()
 
     def type(self, label, text):
@@ -149,7 +186,6 @@ class Tab:
     def upload(self, label, *paths):
         uploader = self.page.get_by_test_id("stFileUploader").filter(has_text=label)
         uploader.locator("input[type=file]").set_input_files(paths)
-        self.page.wait_for_timeout(700)
         self.settle()
 
     def go_to(self, title):

@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 
 import turnsp
 
+TRIP = (60.16539, 24.94007), (60.17318, 24.95052)  # the one that the app opens with
+
 
 def test_compare_shows_that_k_shortest_paths_are_alike(visit):
     tab = visit("compare")
@@ -20,7 +22,7 @@ def test_turn_edits_change_routes_carry_over_and_stay_private(visit, helsinki):
     expect(tab.map.locator(".legend")).to_contain_text("mapped rule")
     expect(tab.map.locator("path.lawless")).to_have_count(1)
     tab.sees("Obeying the bans adds")
-    best = turnsp.alternatives(helsinki, (60.16539, 24.94007), (60.17318, 24.95052))[0]
+    best = turnsp.alternatives(helsinki, *TRIP)[0]
     step = next(step for step in best.steps if step.street == "Fabianinkatu")
     original = tab.cards.first.inner_text()
 
@@ -36,12 +38,7 @@ def test_turn_edits_change_routes_carry_over_and_stay_private(visit, helsinki):
     tab.go_to("Routes")
     banned = tab.features()[0]["properties"]["cost"]
     assert tab.query["op"] == "0.6"
-    assert (
-        banned
-        == turnsp.alternatives(
-            helsinki.with_turns(saved), (60.16539, 24.94007), (60.17318, 24.95052)
-        )[0].cost
-    )
+    assert banned == turnsp.alternatives(helsinki.with_turns(saved), *TRIP)[0].cost
     other.slide("Number of routes", -1)
     assert other.features()[0]["properties"]["cost"] == best.cost < banned
 
@@ -51,7 +48,7 @@ def test_turn_edits_change_routes_carry_over_and_stay_private(visit, helsinki):
     tab.upload("Load edits", saved)
     tab.sees("Your edits (1)")
     row.get_by_role("button", name="Price").click()
-    tab.press("Set")
+    tab.page.get_by_role("button", name="Set", exact=True).filter(visible=True).click()
     expect(row).to_contain_text("1 min 00 s")
     tab.page.keyboard.press("Escape")
     tab.press("Reset")

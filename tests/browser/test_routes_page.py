@@ -73,6 +73,16 @@ def test_two_quick_clicks_swap_clear_and_the_keyboard(visit):
     expect(tab.routes.first).to_be_attached()
 
 
+def test_a_second_click_that_overtakes_the_reply_to_the_first(visit):
+    tab = visit()
+    first, second = tab.pixel(A), tab.pixel(B)
+    with tab.replies_held_back():
+        for pixel in (first, second):
+            tab.page.mouse.click(*pixel)
+            tab.page.wait_for_timeout(1000)
+    assert point(tab.query["from"]) + point(tab.query["to"]) == pytest.approx(A + B, abs=1e-4)
+
+
 def test_mistakes_get_a_message_and_lose_nothing(visit, write):
     tab = visit("?op=0.3")
     before = tab.query
@@ -170,16 +180,8 @@ def test_departure_time_and_profile(visit, write):
 
 
 def test_streamlit_run_and_a_cold_deep_link(visit):
-    command = (
-        sys.executable,
-        "-m",
-        "streamlit",
-        "run",
-        "app.py",
-        "--server.headless=true",
-        "--server.port",
-    )
-    with serving(*command, cwd=ROOT) as address:
+    options = "--server.headless=true", "--server.port"
+    with serving(sys.executable, "-m", "streamlit", "run", "app.py", *options, cwd=ROOT) as address:
         tab = visit("compare?k=2", address)
         expect(tab.routes).to_have_count(2)
         tab.go_to("Routes")

@@ -1,5 +1,6 @@
 """Widgets whose value lives in the Visit, where it outlasts the page that shows them."""
 
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -28,15 +29,23 @@ def bound(
     **options: Any,
 ) -> None:
     """Show `value`, and call `on_change` with what the visitor makes of it."""
-    # A list whose entries change is a new widget, or it would report a stale entry as a choice.
+    state, slot = st.session_state, f"bound {label}"
     entries = tuple(map(options.get("format_func", str), options.get("options", ())))
-    key = f"bound {label} {hash(entries)}"
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
+    key, shown_entries = state.get(slot, ("", None))
+    was_edited = state.pop(f"{slot} edited", False)
+    # A browser that lags sends back what it still shows. So that this does not pass for a choice,
+    # a widget that changes from elsewhere is replaced, and the old one is no longer heard.
+    if entries != shown_entries or (state.get(key, value) != value and not was_edited):
+        key = f"{slot} {uuid.uuid4().hex}"
+        state[slot] = key, entries
+    if key not in state or state[key] != value:
+        state[key] = value
 
     def changed() -> None:
-        with reporting(visit):
-            on_change(st.session_state[key])
+        if state[slot][0] == key:
+            state[f"{slot} edited"] = True
+            with reporting(visit):
+                on_change(state[key])
 
     widget(label, key=key, on_change=changed, **options)
 
