@@ -110,7 +110,7 @@ def test_entry_times_and_intervals_as_in_appendix_b(sioux_falls):
 
 def test_random_profiles_have_their_mean_variance_and_seed(sioux_falls):
     draws = [
-        sioux_falls.with_profile(turnsp.RandomProfile(1.5, 0.2, seed)).profile.factor[1:]
+        sioux_falls.with_profile(turnsp.RandomProfile(1.5, 0.2, seed)).profile.factor[:, 1:]
         for seed in (1, 1, 2)
     ]
     assert (draws[0].mean(), draws[0].var()) == pytest.approx((1.5, 0.2), rel=0.03)

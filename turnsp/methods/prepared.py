@@ -100,7 +100,7 @@ class Prepared:
             depart.hour * 3600 + depart.minute * 60 + depart.second + depart.microsecond / 1e6,
             roads.seconds_per_cost or 1.0,
             day.least_factor,
-            day.link_row,
+            day.link_series,
             day.factor,
             day.interval_at,
             day.interval_end,

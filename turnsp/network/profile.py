@@ -23,12 +23,12 @@ _RANDOM_SERIES = 2048  # links of a larger network share them
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """A link's travel time is its static one times `factor[link_row[link], interval]`."""
+    """A link's travel time is its static one times `factor[interval, link_series[link]]`."""
 
     label: str
     interval_start: Ints  # seconds since midnight, from 0
-    link_row: Ints
-    factor: Singles  # row 0 is all ones
+    link_series: Ints
+    factor: Singles  # series 0 is all ones; a trip reads few intervals, so those lie together
     warnings: tuple[str, ...] = ()
 
     @cached_property
@@ -74,8 +74,9 @@ def make_profile(
     """`link_series` is each link's row in `series`, or -1 for a link that never changes."""
     factor = np.ones((len(series) + 1, len(starts)), np.float32)
     factor[1:] = np.clip(series, LEAST_FACTOR, GREATEST_FACTOR)
-    row = np.where((factor == 1).all(axis=1), 0, np.arange(len(factor))).astype(np.int32)
-    return Profile(label, starts.astype(np.int32), row[link_series + 1], factor, warnings)
+    number = np.where((factor == 1).all(axis=1), 0, np.arange(len(factor))).astype(np.int32)
+    by_interval = np.ascontiguousarray(factor.T)
+    return Profile(label, starts.astype(np.int32), number[link_series + 1], by_interval, warnings)
 
 
 def flat_profile(roads: Roads) -> Profile:

@@ -16,8 +16,8 @@ class Clock(NamedTuple):
     depart_s: float  # since midnight
     seconds_per_cost: float
     least_factor: float  # at most 1; static costs times this are lower bounds
-    link_row: Ints  # the link's row in `factor`; row 0 is all ones
-    factor: Singles  # (row, interval): travel time over the static one
+    link_series: Ints  # the link's column in `factor`; column 0 is all ones
+    factor: Singles  # (interval, series): travel time over the static one
     interval_at: Ints  # by second of the day
     interval_end: Floats
     banned: Bools  # (timetable, minute since the midnight before departure)
@@ -43,16 +43,16 @@ def drive(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
     The speed changes at each interval border, part-way along the link, so a car that enters
     later never comes out earlier.
     """
-    if not clock.running or clock.link_row[link] == 0:
+    if not clock.running or clock.link_series[link] == 0:
         return static_cost
-    row = clock.link_row[link]
+    series = clock.link_series[link]
     now = clock.depart_s + elapsed * clock.seconds_per_cost
     if now >= DAY_S:
         now %= DAY_S
     interval = clock.interval_at[int(now)]
     left, spent = static_cost * clock.seconds_per_cost, 0.0
     while True:
-        factor = clock.factor[row, interval]
+        factor = clock.factor[interval, series]
         room = clock.interval_end[interval] - now
         if left * factor <= room or spent > _LONGEST_LINK_S:
             return (spent + left * factor) / clock.seconds_per_cost
@@ -67,14 +67,14 @@ def drive(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
 @inline_kernel
 def drive_back(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
     """The inverse of `drive`: its cost for a car that *leaves* `elapsed` after departure."""
-    if not clock.running or clock.link_row[link] == 0:
+    if not clock.running or clock.link_series[link] == 0:
         return static_cost
-    row = clock.link_row[link]
+    series = clock.link_series[link]
     now = (clock.depart_s + max(elapsed, 0.0) * clock.seconds_per_cost) % DAY_S
     interval = clock.interval_at[int(now)]
     left, spent = static_cost * clock.seconds_per_cost, 0.0
     while spent <= _LONGEST_LINK_S:
-        factor = clock.factor[row, interval]
+        factor = clock.factor[interval, series]
         room = now - (clock.interval_end[interval - 1] if interval else 0.0)
         if left * factor <= room:
             return (spent + left * factor) / clock.seconds_per_cost

@@ -1,7 +1,7 @@
 """Read the ways, tagged nodes and restrictions of an OSM file.
 
 Handing each node to Python would take most of the loading time. Instead libosmium filters the
-file and writes what is left as OPL, a line of text an object, whose numbers NumPy reads in bulk.
+file and writes what is left as OPL, a line of text an object, whose numbers are read in bulk.
 """
 
 import re
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 import osmium
 
 from turnsp.arrays import Floats, Ints, Longs, offsets
@@ -25,7 +26,7 @@ _ROAD_TAGS = re.compile(rf"(?:^T|,)((?:{'|'.join(ROAD_KEYS)})[^,]*)")
 _NAME, _REF, _SIDE = (
     re.compile(rf"(?:^T|,){key}=([^,]*)") for key in ("name", "ref", "driving_side")
 )
-_TO_SPACES = str.maketrans("Nnxy,", "     ")
+_TO_JSON = str.maketrans("Nnxy", "  ,,")
 _WAYS_AT_ONCE = 20_000
 
 
@@ -132,9 +133,9 @@ def _collect(source: Unpacked, found: dict[int, tuple[int, str, str]], roads: li
     ways = [found[way] for way in ids]
     chunks = [np.zeros(0)]
     for start in range(0, len(ways), _WAYS_AT_ONCE):
-        text = "".join(way[2] for way in ways[start : start + _WAYS_AT_ONCE])
-        if text := text.replace("xy", "x999y999").translate(_TO_SPACES).strip():
-            chunks.append(np.fromstring(text, sep=" "))  # ids are exact up to 2**53
+        text = ",".join(way[2] for way in ways[start : start + _WAYS_AT_ONCE] if way[2] != "N")
+        numbers = orjson.loads(f"[{text.replace('xy', 'x999y999').translate(_TO_JSON)}]")
+        chunks.append(np.fromiter(numbers, np.float64))  # ids are exact up to 2**53
     refs, lon, lat = np.concatenate(chunks).reshape(-1, 3).T.copy()
     point_id = refs.astype(np.int64)
     if (point_id < 0).any():
