@@ -14,7 +14,7 @@ from playwright.sync_api import TimeoutError as NotRedrawnError
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import Trip, print_table, read_trips, timed
-from tests.browser.driver import Tab, launch_chromium, serving
+from tests.ui.driver import Tab, launch_chromium, serving
 from turnsp.files import bundled
 
 TRIPS = 15

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import turnsp
-from turnsp.network.roads import LinkFlag
+from turnsp.roads.roads import LinkFlag
 
 Point = tuple[float, float]
 Trip = tuple[Point, Point]

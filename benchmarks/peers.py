@@ -19,7 +19,7 @@ from benchmarks import measures
 from benchmarks.common import Trip, print_table, random_trips, read_trips, run_python, timed
 from benchmarks.engines import Line, NetworkX, Osrm, Turnsp, Valhalla
 from benchmarks.opening import open_in_process
-from turnsp.methods.prepared import prepare
+from turnsp.trips.prepared import prepare
 
 ROUNDS = 3
 RUSH_HOUR = datetime(2026, 3, 2, 8)
@@ -34,7 +34,7 @@ def race(
     for number in range(rounds):
         for trip in trips:
             for engine in engines:
-                prepare(network).forget()
+                prepare(network).plans.clear()
                 try:
                     answer, taken = timed(engine.query, *trip)
                 except (RuntimeError, turnsp.TurnspError):
@@ -95,7 +95,7 @@ def report_quality(network: turnsp.Network, trips: list[Trip], results: dict[str
         print(f"Share of {name}'s best route on OSRM's: {mean(shares):.1%}")
     new, moved = [], []
     for trip in trips:
-        prepare(network).forget()
+        prepare(network).plans.clear()
         new.append(timed(Turnsp(network).query, *trip)[1])
         moved.append(timed(Turnsp(network, max_overlap=0.6, alpha=1.2).query, *trip)[1])
     print(f"A slider move over a new trip: {median(moved) / median(new):.2f}\n")

@@ -4,14 +4,14 @@ import streamlit as st
 
 from turnsp.files import bundled
 from turnsp.limits import MAX_APP_TRIPS
-from turnsp.ui import batch_panel
 from turnsp.ui.frame import page
-from turnsp.ui.maps import show_map
-from turnsp.ui.network_panel import network_panel
-from turnsp.ui.settings_panel import settings_panel
-from turnsp.ui.store import store
+from turnsp.ui.map.maps import show_map
+from turnsp.ui.sidebar.network_panel import network_panel
+from turnsp.ui.sidebar.settings_panel import settings_panel
+from turnsp.ui.state.store import store
+from turnsp.ui.state.widgets import new_uploads, reporting
 from turnsp.ui.text import plain
-from turnsp.ui.widgets import new_uploads, reporting
+from turnsp.ui.views import batch_panel
 
 MAP_HEIGHT = 660
 

@@ -3,12 +3,12 @@
 import streamlit as st
 
 from turnsp.routes.route_set import Routes
-from turnsp.ui import comparison
 from turnsp.ui.frame import page
-from turnsp.ui.network_panel import network_panel
-from turnsp.ui.settings_panel import settings_panel
+from turnsp.ui.sidebar.network_panel import network_panel
+from turnsp.ui.sidebar.settings_panel import settings_panel
+from turnsp.ui.sidebar.trip_panel import trip_panel
 from turnsp.ui.text import plain
-from turnsp.ui.trip_panel import trip_panel
+from turnsp.ui.views import comparison
 
 with page("Compare") as visit:
     with st.sidebar:

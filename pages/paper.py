@@ -3,9 +3,15 @@
 import streamlit as st
 
 from turnsp.settings import Settings
-from turnsp.ui import paper_views
 from turnsp.ui.frame import page
-from turnsp.ui.settings_panel import ALPHA_HELP, ALPHA_LABEL, OP_HELP, OP_LABEL, penalty_caption
+from turnsp.ui.sidebar.settings_panel import (
+    ALPHA_HELP,
+    ALPHA_LABEL,
+    OP_HELP,
+    OP_LABEL,
+    penalty_caption,
+)
+from turnsp.ui.views import paper_views
 
 SECTIONS = {
     "Tables 3 to 5": paper_views.tables,

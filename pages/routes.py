@@ -4,15 +4,15 @@ import streamlit as st
 
 from turnsp.errors import TurnspError
 from turnsp.routes.route_set import Routes
-from turnsp.ui import route_list
-from turnsp.ui.charts import travel_time_chart
 from turnsp.ui.frame import page
-from turnsp.ui.maps import LAYER_TITLES, rule_layers, show_map, trip_scene
-from turnsp.ui.network_panel import download_requested_view, network_panel
-from turnsp.ui.settings_panel import settings_panel
+from turnsp.ui.map.maps import LAYER_TITLES, rule_layers, show_map, trip_scene
+from turnsp.ui.sidebar.network_panel import download_requested_view, network_panel
+from turnsp.ui.sidebar.settings_panel import settings_panel
+from turnsp.ui.sidebar.trip_panel import prompt, trip_events, trip_panel
+from turnsp.ui.state.widgets import bound
 from turnsp.ui.text import plain
-from turnsp.ui.trip_panel import prompt, trip_events, trip_panel
-from turnsp.ui.widgets import bound
+from turnsp.ui.views import route_list
+from turnsp.ui.views.charts import travel_time_chart
 
 MAP_HEIGHT = 620
 

@@ -4,14 +4,15 @@ import streamlit as st
 
 from turnsp.routes.route_set import Routes
 from turnsp.studies.explain import explain
-from turnsp.ui import junction, route_list, rules_panel
-from turnsp.ui.explanation import explanation_scene, explanation_text
 from turnsp.ui.frame import page
-from turnsp.ui.maps import LAYER_TITLES, MapEvent, rule_layers, show_map, trip_scene
-from turnsp.ui.network_panel import network_panel
-from turnsp.ui.settings_panel import settings_panel
+from turnsp.ui.map.maps import LAYER_TITLES, MapEvent, rule_layers, show_map, trip_scene
+from turnsp.ui.sidebar import rules_panel
+from turnsp.ui.sidebar.network_panel import network_panel
+from turnsp.ui.sidebar.settings_panel import settings_panel
+from turnsp.ui.sidebar.trip_panel import trip_events, trip_panel
 from turnsp.ui.text import plain
-from turnsp.ui.trip_panel import trip_events, trip_panel
+from turnsp.ui.views import junction, route_list
+from turnsp.ui.views.explanation import explanation_scene, explanation_text
 
 MAP_HEIGHT = 620
 

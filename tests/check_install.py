@@ -7,7 +7,7 @@ import tempfile
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.browser.driver import Tab, launch_chromium, serving
+from tests.ui.driver import Tab, launch_chromium, serving
 
 TRIPS = {"helsinki": ("Bulevardi", "Unioninkatu"), "sioux-falls": ("1", "20"), "kim": ("r", "s")}
 

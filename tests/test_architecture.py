@@ -1,6 +1,7 @@
 """Imports point down the layers, and never up."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import turnsp
@@ -15,9 +16,13 @@ LAYERS = [
     ["sources"],
     ["routing"],
     ["methods"],
+    ["trips"],
     ["routes"],
     ["search"],
     ["network"],
+    ["turns"],
+    ["traffic"],
+    ["roads"],
     ["tables"],
     ["arrays", "compiled", "files", "settings"],
     ["errors", "limits", "version"],
@@ -45,3 +50,16 @@ def test_imports_point_down():
 
 def test_only_the_app_imports_streamlit():
     assert {part for _, part, name in imports() if name[0].startswith("streamlit")} == {"ui"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def module(name):
+        path = PACKAGE.parent.joinpath(*name)
+        found = (p for p in (path.with_suffix(".py"), path / "__init__.py") if p.exists())
+        return next(found, None) or module(name[:-1])
+
+    needs = {}
+    for path, _, name in imports():
+        if name[0] == "turnsp":
+            needs.setdefault(path, set()).add(module(name))
+    assert len(list(TopologicalSorter(needs).static_order())) >= len(needs)

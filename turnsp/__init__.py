@@ -15,25 +15,25 @@ from turnsp.version import __version__
 if TYPE_CHECKING:
     from turnsp.batch.run import route_batch
     from turnsp.network.network import Network
-    from turnsp.network.profile import RandomProfile
     from turnsp.routes.route import Route
     from turnsp.routes.route_set import Routes
     from turnsp.routing import alternatives
-    from turnsp.sources.addresses import geocode
-    from turnsp.sources.download import download
     from turnsp.sources.graphs import from_networkx
     from turnsp.sources.load import load
+    from turnsp.sources.online.addresses import geocode
+    from turnsp.sources.online.download import download
+    from turnsp.traffic.profile import RandomProfile
 
 # Imported on first use, so that `turnsp --help` answers at once.
 _MODULE_OF = {
     "Network": "network.network",
-    "RandomProfile": "network.profile",
+    "RandomProfile": "traffic.profile",
     "Route": "routes.route",
     "Routes": "routes.route_set",
     "alternatives": "routing",
-    "download": "sources.download",
+    "download": "sources.online.download",
     "from_networkx": "sources.graphs",
-    "geocode": "sources.addresses",
+    "geocode": "sources.online.addresses",
     "load": "sources.load",
     "route_batch": "batch.run",
 }

@@ -4,14 +4,17 @@ import gc
 import logging
 import os
 import sys
+from collections.abc import Callable
 from datetime import datetime
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer import Option
 
 from turnsp.errors import InputError, TurnspError
-from turnsp.settings import Settings
+from turnsp.settings import METHODS, Settings
 from turnsp.version import __version__
 
 app = typer.Typer(
@@ -26,30 +29,73 @@ app = typer.Typer(
 _NETWORK_HELP = (
     "A sample (helsinki, sioux-falls, kim), or an OSM, CSV, xlsx, GMNS, TNTP or GraphML path."
 )
+_METHOD_HELP = "; ".join(f"{name} {does}" for name, does in METHODS.items()) + "."
 _PLACE_HELP = "LAT,LON, a node id or an address."
 Source = Annotated[str, typer.Argument(metavar="NETWORK", help=_NETWORK_HELP)]
-K = Annotated[int, typer.Option("-k", help="At most this many routes, the best included.")]
-Op = Annotated[float, typer.Option("--op", help="The most that two routes may share, in (0, 1].")]
-Alpha = Annotated[
-    float, typer.Option(help="Penalty exponent: higher gives routes that share less.")
-]
-Method = Annotated[str, typer.Option(help="balanced, paper or yen.")]
-Stretch = Annotated[float, typer.Option(help="Balanced only: the most cost over the best route's.")]
-OverlapBy = Annotated[str, typer.Option(help="length, cost or links.")]
-Depart = Annotated[str | None, typer.Option(metavar="ISO", help="Local time: 2026-03-02T08:00.")]
-Turns = Annotated[Path | None, typer.Option(metavar="FILE", help="Turns to ban or price.")]
-Profile = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="Times through the day: a file, rush-hour or random."),
-]
-Nodes = Annotated[Path | None, typer.Option(metavar="FILE", help="The node table of a link table.")]
-Crs = Annotated[str | None, typer.Option(help="Of a table's x and y: an EPSG code, or plane.")]
-UTurns = Annotated[str | None, typer.Option(help="Allowed at: points, dead_ends or anywhere.")]
-DriveOn = Annotated[str | None, typer.Option(help="right or left, if not as detected.")]
-TurnLanes = Annotated[bool, typer.Option("--turn-lanes", help="Infer bans from lane markings.")]
-BanAcross = Annotated[
-    str | None, typer.Option(help="Ban turns across traffic: main_roads, signals or none.")
-]
+Command = Callable[..., None]
+
+
+def _file_options(
+    nodes: Annotated[
+        Path | None, Option(metavar="FILE", help="The node table of a link table.")
+    ] = None,
+    crs: Annotated[str | None, Option(help="Of a table's x and y: an EPSG code, or plane.")] = None,
+) -> None:
+    """How to read a network."""
+
+
+def _search_options(
+    k: Annotated[
+        int, Option("-k", help="At most this many routes, the best included.")
+    ] = Settings.k,
+    max_overlap: Annotated[
+        float, Option("--op", help="The most that two routes may share, in (0, 1].")
+    ] = Settings.max_overlap,
+    alpha: Annotated[
+        float, Option(help="Penalty exponent: higher gives routes that share less.")
+    ] = Settings.alpha,
+    method: Annotated[str, Option(help=_METHOD_HELP)] = Settings.method,
+    max_stretch: Annotated[
+        float, Option(help="Balanced only: the most cost over the best route's.")
+    ] = Settings.max_stretch,
+    overlap_by: Annotated[str, Option(help="length, cost or links.")] = Settings.overlap_by,
+    depart: Annotated[
+        str | None, Option(metavar="ISO", help="Local time: 2026-03-02T08:00.")
+    ] = None,
+    turns: Annotated[Path | None, Option(metavar="FILE", help="Turns to ban or price.")] = None,
+    profile: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Times through the day: a file, rush-hour or random."),
+    ] = None,
+    u_turns: Annotated[
+        str | None, Option(help="Allowed at: points, dead_ends or anywhere.")
+    ] = None,
+    drive_on: Annotated[str | None, Option(help="right or left, if not as detected.")] = None,
+    turn_lanes: Annotated[
+        bool, Option("--turn-lanes", help="Infer bans from lane markings.")
+    ] = False,
+    ban_across: Annotated[
+        str | None, Option(help="Ban turns across traffic: main_roads, signals or none.")
+    ] = None,
+) -> None:
+    """What `route` and `batch` both take."""
+
+
+def _taking(*groups: Command) -> Callable[[Command], Command]:
+    """Offer the options of these groups too. The command receives them as its `**given`."""
+
+    def extend(command: Command) -> Command:
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for function in (command, *groups)
+            for parameter in signature(function).parameters.values()
+            if parameter.kind is not parameter.VAR_KEYWORD
+        ]
+        command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return extend
 
 
 def _show_version(asked: bool) -> None:
@@ -61,7 +107,7 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+        bool, Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
     """Typer needs a function to hang --version on."""
@@ -70,11 +116,9 @@ def _root(
 @app.command("app")
 def open_app(
     network: Annotated[str | None, typer.Argument(help=_NETWORK_HELP)] = None,
-    port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="8501, or the next free.")
-    ] = None,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open one.")] = False,
+    port: Annotated[int | None, Option(min=1, max=65535, help="8501, or the next free.")] = None,
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open one.")] = False,
 ) -> None:
     """Open the web map."""
     from turnsp.ui.launch import launch
@@ -83,103 +127,75 @@ def open_app(
 
 
 @app.command()
+@_taking(_search_options, _file_options)
 def route(
-    context: typer.Context,
     source: Source,
-    origin: Annotated[str, typer.Option("--from", metavar="PLACE", help=_PLACE_HELP)],
-    destination: Annotated[str, typer.Option("--to", metavar="PLACE", help=_PLACE_HELP)],
-    k: K = Settings.k,
-    max_overlap: Op = Settings.max_overlap,
-    alpha: Alpha = Settings.alpha,
-    method: Method = Settings.method,
-    max_stretch: Stretch = Settings.max_stretch,
-    overlap_by: OverlapBy = Settings.overlap_by,
-    depart: Depart = None,
-    turns: Turns = None,
-    profile: Profile = None,
-    nodes: Nodes = None,
-    crs: Crs = None,
-    u_turns: UTurns = None,
-    drive_on: DriveOn = None,
-    turn_lanes: TurnLanes = False,
-    ban_across: BanAcross = None,
-    form: Annotated[
-        str | None, typer.Option("--format", help="table, geojson, gpx or csv.")
-    ] = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE")] = None,
+    origin: Annotated[str, Option("--from", metavar="PLACE", help=_PLACE_HELP)],
+    destination: Annotated[str, Option("--to", metavar="PLACE", help=_PLACE_HELP)],
+    form: Annotated[str | None, Option("--format", help="table, geojson, gpx or csv.")] = None,
+    output: Annotated[Path | None, Option("-o", "--output", metavar="FILE")] = None,
+    **given: Any,
 ) -> None:
     """Find routes for one trip."""
-    settings = _settings(context.params)
-    from turnsp import commands
+    settings = _settings(given)
+    from turnsp.commands import route as command
+    from turnsp.commands.opening import open_network
 
-    form = commands.choose_format(form, output)
-    commands.route(
-        commands.open_network(context.params), origin, destination, settings, form, output
-    )
+    form = command.choose_format(form, output)
+    command.route(open_network(source, given), origin, destination, settings, form, output)
 
 
 @app.command()
+@_taking(_search_options, _file_options)
 def batch(
-    context: typer.Context,
     source: Source,
     trips: Annotated[Path, typer.Argument(help="A CSV or xlsx table of trips.")],
     output: Annotated[
         Path,
-        typer.Option("-o", "--output", metavar="FILE", help=".geojson, .gpkg, .csv or .parquet."),
+        Option("-o", "--output", metavar="FILE", help=".geojson, .gpkg, .csv or .parquet."),
     ],
-    k: K = Settings.k,
-    max_overlap: Op = Settings.max_overlap,
-    alpha: Alpha = Settings.alpha,
-    method: Method = Settings.method,
-    max_stretch: Stretch = Settings.max_stretch,
-    overlap_by: OverlapBy = Settings.overlap_by,
-    depart: Depart = None,
-    turns: Turns = None,
-    profile: Profile = None,
-    nodes: Nodes = None,
-    crs: Crs = None,
-    u_turns: UTurns = None,
-    drive_on: DriveOn = None,
-    turn_lanes: TurnLanes = False,
-    ban_across: BanAcross = None,
-    scale: Annotated[float, typer.Option(help="Logit scale: utility is -scale × stretch.")] = 10.0,
-    flows: Annotated[Path | None, typer.Option(metavar="FILE", help="For the link flows.")] = None,
-    workers: Annotated[int | None, typer.Option(help="Threads; one a core by default.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    scale: Annotated[float, Option(help="Logit scale: utility is -scale × stretch.")] = 10.0,
+    flows: Annotated[Path | None, Option(metavar="FILE", help="For the link flows.")] = None,
+    workers: Annotated[int | None, Option(help="Threads; one a core by default.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    **given: Any,
 ) -> None:
     """Find routes for a table of trips."""
-    settings = _settings(context.params)
-    from turnsp import commands
+    settings = _settings(given)
+    from turnsp.commands import batch as command
+    from turnsp.commands.opening import open_network
 
     options = {"scale": scale, "flows": flows, "workers": workers, "scheduler": scheduler}
-    commands.batch(commands.open_network(context.params), trips, output, settings, options)
+    command.batch(open_network(source, given), trips, output, settings, options)
 
 
 @app.command()
 def download(
     output: Annotated[
         Path,
-        typer.Option("-o", "--output", metavar="FILE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2."),
+        Option("-o", "--output", metavar="FILE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2."),
     ],
     place: Annotated[
         str | None, typer.Argument(help="A named area; with --radius, an address or LAT,LON.")
     ] = None,
-    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="In degrees.")] = None,
-    radius: Annotated[float | None, typer.Option(help="In metres.")] = None,
-    refresh: Annotated[bool, typer.Option("--refresh", help="Ignore the cache.")] = False,
+    bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="In degrees.")] = None,
+    radius: Annotated[float | None, Option(help="In metres.")] = None,
+    refresh: Annotated[bool, Option("--refresh", help="Ignore the cache.")] = False,
 ) -> None:
     """Save an area of OpenStreetMap, with its turn restrictions."""
-    from turnsp import commands
+    from turnsp.commands import download as command
 
-    commands.download(place, bbox, radius, output, refresh=refresh)
+    command.download(place, bbox, radius, output, refresh=refresh)
 
 
 @app.command()
-def info(context: typer.Context, source: Source, nodes: Nodes = None, crs: Crs = None) -> None:
+@_taking(_file_options)
+def info(source: Source, **given: Any) -> None:
     """Describe a network: its size, its turn rules, and what was skipped."""
-    from turnsp import commands
+    from turnsp.commands import info as command
+    from turnsp.commands.opening import open_network
 
-    commands.info(commands.open_network(context.params))
+    command.info(open_network(source, given))
 
 
 def _settings(given: dict[str, Any]) -> Settings:

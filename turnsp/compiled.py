@@ -15,7 +15,11 @@ COMPILING = "Compiling the route search. This happens once, and takes up to a mi
 
 _PACKAGE = Path(__file__).parent
 # Numba notices an edit to a kernel's own file, but not to the kernels and tuples it uses.
-_SHARED_SOURCES = [*sorted(_PACKAGE.glob("search/*.py")), _PACKAGE / "network" / "graph.py"]
+_SHARED_SOURCES = [
+    *sorted(_PACKAGE.glob("search/*.py")),
+    *sorted(_PACKAGE.glob("methods/*/*.py")),
+    _PACKAGE / "turns" / "graph.py",
+]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:8]
 
 

@@ -5,15 +5,15 @@ from datetime import datetime
 
 import numpy as np
 
-from turnsp import methods
 from turnsp.errors import InputError
+from turnsp.methods import choose_routes
 from turnsp.methods.outcome import Outcome
-from turnsp.methods.trip import Trip, open_trip
 from turnsp.network.network import Network
-from turnsp.network.snapping import Location
+from turnsp.roads.snapping import Location
 from turnsp.routes.route import Route
 from turnsp.routes.route_set import Routes
 from turnsp.settings import Settings
+from turnsp.trips.trip import Trip, open_trip
 
 
 def alternatives(
@@ -58,7 +58,7 @@ def find_routes(
             f"network must come from turnsp.load, download or from_networkx; got {type(network)}."
         )
     with open_trip(network, origin, destination, settings) as trip:
-        return describe(network, trip, methods.BY_NAME[settings.method](trip, settings), settings)
+        return describe(network, trip, choose_routes(trip, settings), settings)
 
 
 def describe(network: Network, trip: Trip, outcome: Outcome, settings: Settings) -> Routes:
@@ -91,8 +91,8 @@ def general_warnings(network: Network, settings: Settings) -> list[str]:
     """What holds for every trip on this network with these settings."""
     warnings = [*network.warnings]
     if settings.depart is not None:
-        return [*warnings, *network.day.warnings]
-    if len(network.graph_and_timetables[1]) > 1:
+        return [*warnings, *network.profile_or_flat.warnings]
+    if len(network.turns.graph.timetables) > 1:
         warnings.append("No departure time was given, so every timed turn ban applies.")
     if network.profile is not None:
         warnings.append("No departure time was given, so the travel-time profile is not used.")

@@ -8,7 +8,12 @@ from numbers import Integral, Real
 from turnsp.errors import InputError
 from turnsp.limits import MAX_ALPHA, MAX_ROUTES, MAX_STRETCH
 
-METHODS = ("balanced", "paper", "yen")
+# Each is the module of that name in `methods/`. The app and the command line show these words.
+METHODS = {
+    "balanced": "keeps every route within the limits and free of pointless detours",
+    "paper": "is Lim and Kim's method as published",
+    "yen": "gives the cheapest routes, however alike",
+}
 OVERLAP_MEASURES = ("length", "cost", "links")
 _LARGEST_PENALTY = 1e9  # already means "avoid at any cost"; more would drown the real costs
 
@@ -45,7 +50,7 @@ class Settings:
         check_number("max_overlap (Op)", self.max_overlap, 0, 1, above=True)
         check_number("alpha", self.alpha, 0, MAX_ALPHA, above=True)
         check_number("max_stretch", self.max_stretch, 1, MAX_STRETCH)
-        check_choice("method", self.method, METHODS)
+        check_choice("method", self.method, tuple(METHODS))
         check_choice("overlap_by", self.overlap_by, OVERLAP_MEASURES)
         if self.depart is not None and not (
             isinstance(self.depart, datetime) and 1900 <= self.depart.year <= 9000

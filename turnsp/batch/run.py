@@ -16,12 +16,12 @@ from turnsp.batch.trips import TripSource, open_trips
 from turnsp.batch.writers import Layer, format_of
 from turnsp.errors import InputError
 from turnsp.files import PathLike, replacing
-from turnsp.methods.prepared import prepare
 from turnsp.network.network import Network
 from turnsp.routes import choice, exports
 from turnsp.routing import general_warnings
 from turnsp.settings import Settings, check_number
 from turnsp.tables import csv_text
+from turnsp.trips.prepared import prepare
 
 _TRIPS_A_CHUNK = 25
 _MAX_WORKERS = 256

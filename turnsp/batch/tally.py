@@ -8,7 +8,7 @@ import numpy as np
 from turnsp.arrays import Floats
 from turnsp.batch.job import Chunk, Failure
 from turnsp.batch.writers import Format, Write
-from turnsp.network.roads import Roads
+from turnsp.roads.roads import Roads
 
 FLOW_COLUMNS: dict[str, type] = {
     "link_id": str, "from_node": str, "to_node": str, "street": str,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from turnsp.errors import InputError
 from turnsp.files import PathLike
 from turnsp.limits import MAX_COST
-from turnsp.network.snapping import Location
+from turnsp.roads.snapping import Location
 from turnsp.settings import check_number
 from turnsp.tables import Row, Schema, Table
 

@@ -1,16 +1,11 @@
-"""The ways of choosing several routes. Each takes a trip and settings, and returns an outcome."""
+"""The ways of choosing several routes: a module for each name in `settings.METHODS`."""
 
-from collections.abc import Callable
+from importlib import import_module
 
-from turnsp.methods.balanced import balanced
 from turnsp.methods.outcome import Outcome
-from turnsp.methods.paper import paper
-from turnsp.methods.trip import Trip
-from turnsp.methods.yen import yen
 from turnsp.settings import Settings
+from turnsp.trips.trip import Trip
 
-BY_NAME: dict[str, Callable[[Trip, Settings], Outcome]] = {
-    "balanced": balanced,
-    "paper": paper,
-    "yen": yen,
-}
+
+def choose_routes(trip: Trip, settings: Settings) -> Outcome:
+    return import_module(f"{__name__}.{settings.method}").choose_routes(trip, settings)

@@ -7,14 +7,16 @@ dropping the new route, when it repeats one or shares more than Op of itself wit
 import numpy as np
 
 from turnsp.methods.outcome import Outcome
-from turnsp.methods.trip import Trip
 from turnsp.routes.stop_reason import StopReason
-from turnsp.search.best_path import TIE, Scope, best_path
+from turnsp.search.labels import TIE
+from turnsp.search.link_search import best_path
+from turnsp.search.scope import Scope
 from turnsp.search.walk import walk
 from turnsp.settings import Settings
+from turnsp.trips.trip import Trip
 
 
-def paper(trip: Trip, settings: Settings) -> Outcome:
+def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     query, ends, paths = trip.query, trip.plan.ends, [trip.plan.best]
     outcome = Outcome(paths, StopReason.FOUND_ALL)
     while len(paths) < settings.k:

@@ -1,1 +1,1 @@
-"""The immutable Network: links, turns, geometry, snapping and time of day."""
+"""The Network, which joins roads, turns and traffic."""

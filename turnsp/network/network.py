@@ -2,45 +2,31 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from turnsp.arrays import Floats
 from turnsp.errors import InputError
 from turnsp.files import PathLike
-from turnsp.network.edits import TURN_SCHEMA, Turn, read_turns, rules_from_turns
-from turnsp.network.graph import Graph, build_graph
-from turnsp.network.layers import turns_geojson
-from turnsp.network.link_index import LinkIndex, build_link_index
-from turnsp.network.movements import Movements, find_movements
-from turnsp.network.profile import (
+from turnsp.roads.link_index import LinkIndex, build_link_index
+from turnsp.roads.roads import Roads
+from turnsp.tables import Table
+from turnsp.traffic.profile import (
     Profile,
     RandomProfile,
     flat_profile,
     random_profile,
     rush_hour_profile,
 )
-from turnsp.network.profile_table import read_profile
-from turnsp.network.roads import Roads
-from turnsp.network.rules import SkippedRelation, TurnPolicy, TurnRule
-from turnsp.network.turn_table import TurnTable, build_turn_table, crossover_rules
-from turnsp.tables import Table
+from turnsp.traffic.profile_table import read_profile
+from turnsp.turns.edits import TURN_SCHEMA, Turn, read_turns, rules_from_turns
+from turnsp.turns.layers import turns_geojson
+from turnsp.turns.rules import SkippedRelation, TurnRule
+from turnsp.turns.turns import Turns
 
 if TYPE_CHECKING:
     import networkx as nx
-
-# What each cached property is worked out from, besides the roads.
-_DEPENDS_ON = {
-    "link_index": set(),
-    "movements": set(),
-    "turn_table": {"policy"},
-    "graph_and_timetables": {"policy", "mapped", "edits"},
-    "search_cache": {"policy", "mapped", "edits"},
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,10 +37,8 @@ class Network:
     """
 
     name: str
-    roads: Roads
-    policy: TurnPolicy = field(default_factory=TurnPolicy)
-    mapped: tuple[TurnRule, ...] = ()
-    edits: tuple[TurnRule, ...] = ()
+    turns: Turns
+    link_index: LinkIndex
     profile: Profile | None = None
     restriction_count: int = 0  # relations in the source, the skipped ones included
     skipped_relations: tuple[SkippedRelation, ...] = ()
@@ -96,10 +80,12 @@ class Network:
             "ban_across": ban_across,
         }
         changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-        policy = replace(self.policy, **changes)
+        policy = replace(self.turns.policy, **changes)
         if policy.turn_costs and self.roads.seconds_per_cost is None:
             raise InputError("turn_costs are in seconds, but this network's costs are not times.")
-        return self if policy == self.policy else self.changed(policy=policy)
+        if policy == self.turns.policy:
+            return self
+        return self.changed(turns=self.turns.with_policy(policy))
 
     def with_profile(self, profile: PathLike | RandomProfile | None) -> "Network":
         """Let travel times depend on the time of day, for searches that have a `depart`.
@@ -121,86 +107,35 @@ class Network:
 
     def to_networkx(self) -> "nx.MultiDiGraph":
         """The links as a graph in OSMnx's form. Turn rules have no place in such a graph."""
-        from turnsp.network.as_networkx import as_networkx
+        from turnsp.roads.as_networkx import as_networkx
 
         return as_networkx(self.roads)
 
     def turns_geojson(self) -> dict[str, Any]:
         """Every ban, priced turn and U-turn point, with its origin, as a FeatureCollection."""
-        return turns_geojson(self)
+        return turns_geojson(self.turns, self.name)
 
     # The rest is for the layers above, and is not public.
 
+    @property
+    def roads(self) -> Roads:
+        return self.turns.roads
+
     def with_edits(self, rules: Iterable[TurnRule]) -> "Network":
-        latest = {rule.links: rule for rule in (*self.edits, *rules)}
-        return self.changed(edits=tuple(latest.values()))
+        return replace(self, turns=self.turns.with_edits(rules))
 
-    def without_bans(self) -> "Network":
-        """As if no sign or what-if rule banned anything. Barriers and the U-turn policy stay."""
-        return self.changed(
-            policy=replace(self.policy, turn_lanes=False, ban_across="none"),
-            mapped=tuple(rule for rule in self.mapped if not rule.is_ban),
-            edits=tuple(rule for rule in self.edits if not rule.is_ban),
-        )
-
-    def changed(self, **changes: Any) -> "Network":
-        """A copy with other field values, which keeps the derived data that still holds."""
-        network = replace(self, **changes)
-        for name, inputs in _DEPENDS_ON.items():
-            if name in vars(self) and not inputs & changes.keys():
-                vars(network)[name] = vars(self)[name]
-        return network
+    def changed(self, **fields: Any) -> "Network":
+        return replace(self, **fields)
 
     @cached_property
-    def link_index(self) -> LinkIndex:
-        return build_link_index(self.roads.shapes)
-
-    @cached_property
-    def movements(self) -> Movements:
-        return find_movements(self.roads)
-
-    @cached_property
-    def turn_table(self) -> TurnTable:
-        return build_turn_table(self.roads, self.movements, self.policy)
-
-    @cached_property
-    def rules(self) -> tuple[TurnRule, ...]:
-        """The single rules in force. A user's rule replaces any other on the same sequence."""
-        edited = {rule.links for rule in self.edits}
-        crossovers = [
-            rule
-            for rule in crossover_rules(self.roads, self.movements, self.turn_table, self.policy)
-            if rule.is_ban or rule.links[-2:] not in edited
-        ]
-        others = (rule for rule in (*crossovers, *self.mapped) if rule.links not in edited)
-        return (*others, *self.edits)
-
-    @cached_property
-    def graph_and_timetables(self) -> tuple[Graph, tuple[tuple[str, ...], ...]]:
-        cost: Floats = np.where(self.turn_table.block > 0, np.inf, self.turn_table.cost)
-        lifted = {rule.links for rule in self.edits}
-        # A price in the source does not open a turn that the policy closes; only a user does.
-        rules = [
-            rule
-            for rule in self.rules
-            if len(rule.links) > 2
-            or rule.links in lifted
-            or cost[self.movements.find(*rule.links)] < np.inf
-        ]
-        return build_graph(self.roads, self.movements, cost, rules)
-
-    @cached_property
-    def search_cache(self) -> dict[str, Any]:
-        """Where the search keeps what it has prepared for this graph."""
-        return {}
-
-    @cached_property
-    def day(self) -> Profile:
+    def profile_or_flat(self) -> Profile:
         return self.profile or flat_profile(self.roads)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def __repr__(self) -> str:
         size = f"{self.roads.node_count:,} nodes, {self.roads.link_count:,} links"
         return f"<turnsp.Network {self.name!r}: {size}>"
+
+
+def new_network(name: str, turns: Turns, **fields: Any) -> Network:
+    """What every source ends in."""
+    return Network(name, turns, build_link_index(turns.roads.shapes), **fields)

@@ -85,7 +85,7 @@ def about(network: Network, settings: Settings) -> dict[str, Any]:
         "attribution": network.roads.attribution,
         "parameters": asdict(settings)
         | {"depart": settings.depart and settings.depart.isoformat()},
-        "turn_rules": asdict(network.policy) | {"user_rules": len(network.edits)},
+        "turn_rules": asdict(network.turns.policy) | {"user_rules": len(network.turns.edits)},
         "profile": network.profile and network.profile.label,
     }
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from turnsp.arrays import Floats
-from turnsp.network.movements import Kind
 from turnsp.network.network import Network
-from turnsp.network.profile import DAY_S
-from turnsp.network.snapping import Place
+from turnsp.roads.snapping import Place
 from turnsp.routes.line import trace_line
 from turnsp.routes.steps import Step, build_steps, turn_kinds
 from turnsp.search.walk import Path
+from turnsp.traffic.profile import DAY_S
+from turnsp.turns.movements import Kind
 
 
 class LinkEntry(NamedTuple):
@@ -115,7 +115,7 @@ class Route:
         """Each link's entry time and profile interval; empty without a departure time."""
         if self.depart is None or self._seconds is None:
             return []
-        day, entered = self.network.day, self._seconds[0]
+        day, entered = self.network.profile_or_flat, self._seconds[0]
         midnight = self.depart.replace(hour=0, minute=0, second=0, microsecond=0)
         days, seconds = np.divmod((self.depart - midnight).total_seconds() + entered, DAY_S)
         intervals = days.astype(np.int64) * len(day.interval_start)

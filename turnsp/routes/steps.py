@@ -6,9 +6,9 @@ import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints
 from turnsp.compiled import brief_kernel
-from turnsp.network.movements import Kind
 from turnsp.network.network import Network
-from turnsp.network.roads import LinkFlag
+from turnsp.roads.roads import LinkFlag
+from turnsp.turns.movements import Kind
 
 _STRAIGHT, _U_TURN = int(Kind.STRAIGHT), int(Kind.U_TURN)
 _ABSORBED = 255  # the second turn of a median crossover
@@ -40,9 +40,9 @@ class Step(NamedTuple):
 
 def turn_kinds(network: Network, links: Ints) -> Bytes:
     """The `Kind` of each turn. Two turns through a median are one U-turn."""
-    movements = network.movements
+    movements = network.turns.movements
     return _kinds(
-        movements.first, movements.target, movements.kind, network.turn_table.crossovers, links
+        movements.first, movements.target, movements.kind, network.turns.table.crossovers, links
     )
 
 

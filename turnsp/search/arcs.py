@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Bools, Ints, Singles, group_by, offsets
-from turnsp.network.graph import Graph
+from turnsp.turns.graph import Graph
 
 
 class Arcs(NamedTuple):

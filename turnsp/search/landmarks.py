@@ -7,10 +7,10 @@ import numpy as np
 
 from turnsp.arrays import Floats, Singles
 from turnsp.compiled import inline_kernel, kernel
-from turnsp.network.graph import Graph
 from turnsp.search.arcs import Arcs, make_arcs
 from turnsp.search.heap import Heap, new_heap, pop, push
 from turnsp.search.machine import ROW, index, largest_difference
+from turnsp.turns.graph import Graph
 
 COLUMNS = ROW  # two for each landmark
 UNREACHABLE = 1e30  # finite, so that two unreachable ends cancel out

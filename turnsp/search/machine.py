@@ -14,14 +14,14 @@ from turnsp.compiled import inline_kernel
 ROW = 16  # 32-bit floats in a cache line
 
 # Casts that fix a kernel's types. A bare 0 would compile a copy of its callee just for 0.
-single: Callable[[Any], float] = np.float32  # type: ignore[assignment]
-whole: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+float32: Callable[[Any], float] = np.float32  # type: ignore[assignment]
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 @inline_kernel
 def index(value: int) -> int:
     """Promise that a number is not negative, which spares every lookup the test for it."""
-    return whole(np.uint32(value))
+    return int64(np.uint32(value))
 
 
 @intrinsic  # type: ignore[untyped-decorator]

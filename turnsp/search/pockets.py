@@ -10,7 +10,7 @@ import numpy as np
 
 from turnsp.arrays import Ints, group_by
 from turnsp.compiled import kernel, leaf_kernel
-from turnsp.network.graph import Graph
+from turnsp.turns.graph import Graph
 
 
 class Pockets(NamedTuple):

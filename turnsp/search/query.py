@@ -6,11 +6,11 @@ import numpy as np
 
 from turnsp.arrays import Bools, Floats, Ints, Longs, Singles
 from turnsp.compiled import brief_kernel, inline_kernel, leaf_kernel
-from turnsp.network.graph import Graph
 from turnsp.search.clock import Clock
 from turnsp.search.heap import Heap, new_heap
 from turnsp.search.landmarks import COLUMNS, Landmarks
 from turnsp.search.pockets import Pockets
+from turnsp.turns.graph import Graph
 
 
 class Ends(NamedTuple):
@@ -32,6 +32,7 @@ class Work(NamedTuple):
     parent: Ints
     hops: Ints
     touched: Ints
+    touched_count: Ints  # one number
     path: Ints  # the links that the last search found, in reverse
     from_origin: Singles  # exact within the current corridor, infinite outside
     to_destination: Singles
@@ -64,6 +65,7 @@ def new_work(graph: Graph, pockets: Pockets) -> Work:
         parent=np.empty(slots, np.int32),
         hops=np.empty(slots, np.int32),
         touched=np.empty(slots, np.int32),
+        touched_count=np.zeros(1, np.int32),
         path=np.empty(slots, np.int32),
         from_origin=np.full(slots, np.inf, np.float32),
         to_destination=np.full(slots, np.inf, np.float32),
@@ -78,7 +80,7 @@ def new_work(graph: Graph, pockets: Pockets) -> Work:
 
 
 @leaf_kernel
-def take_aim(query: Query, ends: Ends) -> None:
+def aim_landmarks(query: Query, ends: Ends) -> None:
     """Point the landmark bounds at these ends."""
     graph, aim = query.graph, query.work.aim
     for column in range(COLUMNS):
@@ -128,10 +130,10 @@ def overlaps(
                     shared[path, other] += size
                     users += 1
             path_size[path] += size / users
-        whole = shared[path, path]
-        path_size[path] = path_size[path] / whole if whole > 0 else 1.0
+        total = shared[path, path]
+        path_size[path] = path_size[path] / total if total > 0 else 1.0
         for other in range(count):
-            shared[path, other] = shared[path, other] / whole if whole > 0 else other == path
+            shared[path, other] = shared[path, other] / total if total > 0 else other == path
     for link in links:
         work.users[link] = 0
     return shared, path_size

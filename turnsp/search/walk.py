@@ -6,8 +6,8 @@ import numpy as np
 
 from turnsp.arrays import Floats, Ints
 from turnsp.compiled import brief_kernel, leaf_kernel
-from turnsp.search.best_path import TIE
 from turnsp.search.clock import drive, is_banned
+from turnsp.search.labels import TIE
 from turnsp.search.query import Ends, Query, portion
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from turnsp.arrays import Array, Floats, Ints, offsets
-from turnsp.network.geometry import Shapes, measure_along
-from turnsp.network.roads import Roads, as_integer
+from turnsp.roads.geometry import Shapes, measure_along
+from turnsp.roads.roads import Roads, as_integer
 from turnsp.sources.crs import to_lon_lat
 from turnsp.sources.layout import schematic_layout
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from turnsp.network.roads import LinkFlag, Roads
+from turnsp.roads.roads import LinkFlag, Roads
 
 # West, south, east, north: rough boxes that lie within countries that keep left.
 _KEEPS_LEFT = (

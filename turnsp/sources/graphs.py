@@ -12,16 +12,17 @@ import networkx as nx
 from turnsp.errors import InputError
 from turnsp.files import PathLike, read_head
 from turnsp.limits import MAX_COST
-from turnsp.network.edits import Turn
-from turnsp.network.network import Network
-from turnsp.network.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, as_integer
-from turnsp.network.rules import TurnPolicy
+from turnsp.network.network import Network, new_network
+from turnsp.roads.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, as_integer
 from turnsp.sources.assemble import Frame, Link, Positions, assemble
 from turnsp.sources.driving_side import driving_side
-from turnsp.sources.node_table import LARGEST_COORDINATE, choose_crs, parse_line
 from turnsp.sources.osm.loader import load_osm
 from turnsp.sources.osm.tags import TURNING_PLACES, speed_kmh
 from turnsp.sources.osm.transfer import with_restrictions_of
+from turnsp.sources.planning.node_table import LARGEST_COORDINATE, choose_crs, parse_line
+from turnsp.turns.edits import Turn
+from turnsp.turns.rules import TurnPolicy
+from turnsp.turns.turns import Turns
 
 _NO_RESTRICTIONS = (
     "A NetworkX or OSMnx graph holds no turn restrictions, so routes obey only those you supply."
@@ -68,7 +69,7 @@ def from_networkx(
     warnings += (_ESTIMATED,) * estimate
     warnings += (_NO_RESTRICTIONS,) * (turns is None and restrictions is None)
     policy = TurnPolicy("points" if is_osm else "anywhere", driving_side(roads))
-    network = Network(str(graph.name or "graph"), roads, policy, warnings=warnings)
+    network = new_network(str(graph.name or "graph"), Turns(roads, policy), warnings=warnings)
     if restrictions is not None:
         network = with_restrictions_of(load_osm(Path(restrictions)), network)
     return network if turns is None else network.with_turns(turns)

@@ -12,16 +12,16 @@ from pathlib import Path
 
 from turnsp.errors import InputError
 from turnsp.files import PathLike, bundled, check_unpacked_size, read_head
-from turnsp.network.edits import TURN_SCHEMA, Turn, read_turns
 from turnsp.network.network import Network
-from turnsp.network.profile import RandomProfile
-from turnsp.sources.gmns import load_gmns
-from turnsp.sources.link_table import load_link_table
-from turnsp.sources.node_table import NODE_SCHEMA
 from turnsp.sources.osm.loader import load_osm
 from turnsp.sources.osm.unpack import is_pbf
-from turnsp.sources.tntp import load_tntp
+from turnsp.sources.planning.gmns import load_gmns
+from turnsp.sources.planning.link_table import load_link_table
+from turnsp.sources.planning.node_table import NODE_SCHEMA
+from turnsp.sources.planning.tntp import load_tntp
 from turnsp.tables import Table
+from turnsp.traffic.profile import RandomProfile
+from turnsp.turns.edits import TURN_SCHEMA, Turn, read_turns
 
 SAMPLES = {"helsinki": "helsinki.osm.pbf", "sioux-falls": "sioux-falls", "kim": "kim"}
 _PAPER = "Lim and Kim, A shortest path algorithm for real road network based on path overlap"
@@ -68,7 +68,8 @@ def _load_sample(name: str) -> Network:
     network = _load_path(bundled("sample_data") / SAMPLES[name], None, None)
     if network.roads.attribution:
         return network.changed(name=name)
-    return replace(network, name=name, roads=replace(network.roads, attribution=_PAPER))
+    roads = replace(network.roads, attribution=_PAPER)
+    return network.changed(name=name, turns=replace(network.turns, roads=roads))
 
 
 def _load_path(path: Path, nodes: Path | None, crs: str | None) -> Network:
@@ -107,9 +108,8 @@ def _with_own_turns(network: Network, table: Table | None) -> Network:
     if table is None:
         return network
     rules = read_turns(network.roads, table)
-    return network.changed(
-        mapped=tuple(r._replace(origin="mapped", reason=table.name) for r in rules)
-    )
+    mapped = (rule._replace(origin="mapped", reason=table.name) for rule in rules)
+    return network.changed(turns=network.turns.with_mapped(mapped))
 
 
 def _files_in(folder: Path) -> list[Path]:

@@ -3,17 +3,16 @@
 from datetime import timedelta
 from typing import NamedTuple
 
-from turnsp.methods.prepared import prepare
-from turnsp.network.conditions import minutes_in_force
-from turnsp.network.layers import listed_rules
-from turnsp.network.movements import Kind
 from turnsp.network.network import Network
-from turnsp.network.rules import TurnRule
-from turnsp.network.snapping import Location, Place
+from turnsp.roads.snapping import Location, Place
 from turnsp.routes.route import Route
 from turnsp.routes.steps import turn_kinds
 from turnsp.routing import find_routes
 from turnsp.settings import Settings
+from turnsp.traffic.conditions import minutes_in_force
+from turnsp.turns.layers import listed_rules
+from turnsp.turns.movements import Kind
+from turnsp.turns.rules import TurnRule
 
 
 class Manoeuvre(NamedTuple):
@@ -50,12 +49,10 @@ def manoeuvres(route: Route) -> list[Manoeuvre]:
 def explain(best: Route) -> Explanation:
     """Compare a trip's best route with the one that it would take if no turn were banned."""
     network = best.network
-    if (lawless := network.search_cache.get("without_bans")) is None:
-        lawless = network.search_cache["without_bans"] = network.without_bans().with_profile(None)
-        prepare(lawless)
+    lawless = network.changed(turns=network.turns.without_bans)
     ends = _location(best.origin), _location(best.destination)
     settings = Settings(k=1, depart=best.depart)
-    free = find_routes(lawless.changed(profile=network.profile), *ends, settings)[0]
+    free = find_routes(lawless, *ends, settings)[0]
     return Explanation(free, _broken_by(free, network), max(best.cost - free.cost, 0.0))
 
 
@@ -66,7 +63,7 @@ def _location(place: Place) -> Location:
 def _broken_by(route: Route, network: Network) -> list[TurnRule]:
     links = tuple(route.path.links.tolist())
     bans_from: dict[int, list[TurnRule]] = {}
-    for rule in listed_rules(network):
+    for rule in listed_rules(network.turns):
         if rule.is_ban:
             bans_from.setdefault(rule.links[0], []).append(rule)
     return [

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.methods.outcome import Outcome
-from turnsp.methods.paper import paper
-from turnsp.methods.trip import open_trip
+from turnsp.methods.paper import choose_routes
 from turnsp.network.network import Network
 from turnsp.routes.route import Route
 from turnsp.routes.stop_reason import StopReason
 from turnsp.routing import describe
-from turnsp.search.best_path import Scope, best_path
+from turnsp.search.link_search import best_path
+from turnsp.search.scope import Scope
 from turnsp.search.walk import walk
 from turnsp.settings import Settings
+from turnsp.trips.trip import open_trip
 
 
 class Label(NamedTuple):
@@ -59,7 +60,7 @@ def node_based_route(
     network: Network, origin: Hashable, destination: Hashable
 ) -> tuple[list[int], float]:
     """Dijkstra with one label for each *node*: the mistake that link labels avoid."""
-    roads, graph = network.roads, network.graph_and_timetables[0]
+    roads, graph = network.roads, network.turns.graph.arrays
     queue = [
         (float(roads.cost[a]), [a]) for a in roads.links_from(roads.find_node(origin) or 0).tolist()
     ]
@@ -83,7 +84,7 @@ def paper_rounds(
     network: Network, origin: Hashable, destination: Hashable, settings: Settings
 ) -> list[Round]:
     with open_trip(network, origin, destination, settings) as trip:
-        kept, reason, dropped = paper(trip, settings)
+        kept, reason, dropped = choose_routes(trip, settings)
         paths = kept if dropped is None else [*kept, dropped]
         routes = describe(network, trip, Outcome(paths, reason), settings)
     rounds = []

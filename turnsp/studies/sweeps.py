@@ -8,12 +8,12 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from turnsp.errors import NoRouteError
-from turnsp.methods.prepared import prepare
 from turnsp.network.network import Network
-from turnsp.network.snapping import Location
+from turnsp.roads.snapping import Location
 from turnsp.routes.route_set import Routes
 from turnsp.routing import find_routes
 from turnsp.settings import Settings
+from turnsp.trips.prepared import prepare
 
 Ends = tuple[Location, Location]
 _DEPARTURE_STEP = timedelta(minutes=15)
@@ -21,7 +21,7 @@ _DEPARTURE_STEP = timedelta(minutes=15)
 
 def timed_routes(network: Network, ends: Ends, settings: Settings) -> tuple[Routes, float]:
     """The routes, and the seconds it takes to find them for a trip not seen before."""
-    prepare(network).forget()
+    prepare(network).plans.clear()
     start = time.perf_counter()
     routes = find_routes(network, *ends, settings)
     return routes, time.perf_counter() - start

@@ -9,10 +9,10 @@ import streamlit as st
 
 from turnsp.errors import InputError
 from turnsp.files import bundled
-from turnsp.ui import url
-from turnsp.ui.store import startup_key
+from turnsp.ui.state import url
+from turnsp.ui.state.store import startup_key
+from turnsp.ui.state.visit import Visit
 from turnsp.ui.text import plain
-from turnsp.ui.visit import Visit
 from turnsp.ui.warm_up import warm_up
 
 _STATIC = Path(__file__).parent / "static"

@@ -3,13 +3,11 @@
 import re
 
 from turnsp import wording
-from turnsp.network.layers import rule_kind
-from turnsp.network.movements import Kind
 from turnsp.network.network import Network
-from turnsp.network.roads import Roads
-from turnsp.network.rules import TurnRule
-
-METHOD_TITLES = {"balanced": "Balanced", "paper": "Paper", "yen": "Yen"}
+from turnsp.roads.roads import Roads
+from turnsp.turns.layers import rule_kind
+from turnsp.turns.movements import Kind
+from turnsp.turns.rules import TurnRule
 
 
 def plain(text: object) -> str:
@@ -41,7 +39,7 @@ def turn_phrase(kind: Kind) -> str:
 
 
 def rule_text(network: Network, rule: TurnRule) -> str:
-    roads, turn = network.roads, turn_phrase(rule_kind(network, rule.links))
+    roads, turn = network.roads, turn_phrase(rule_kind(network.turns, rule.links))
     what = f"No {turn}" if rule.is_ban else f"{cost_text(roads, rule.cost)} for the {turn}"
     text = f"{what} from {link_name(roads, rule.links[0])} to {link_name(roads, rule.links[-1])}"
     return f"{text}, {rule.when}" if rule.when else text

@@ -3,8 +3,8 @@
 import numpy as np
 
 from turnsp.arrays import Array, Bools, Bytes, Floats, Ints, Longs
-from turnsp.network.geometry import Shapes, curve_order, measure_along
-from turnsp.network.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, Roads
+from turnsp.roads.geometry import Shapes, curve_order, measure_along
+from turnsp.roads.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, Roads
 from turnsp.sources.osm.reader import OsmData, Ways
 from turnsp.sources.osm.tags import (
     CLASS_SPEED,

@@ -3,14 +3,15 @@
 from pathlib import Path
 
 from turnsp.errors import InputError
-from turnsp.network.movements import find_movements
-from turnsp.network.network import Network
-from turnsp.network.rules import TurnPolicy
+from turnsp.network.network import Network, new_network
 from turnsp.sources.driving_side import driving_side
-from turnsp.sources.network_cache import cached
 from turnsp.sources.osm.links import build_roads
 from turnsp.sources.osm.reader import read_osm
 from turnsp.sources.osm.restrictions import resolve_restrictions
+from turnsp.trips.network_cache import cached
+from turnsp.turns.movements import find_movements
+from turnsp.turns.rules import TurnPolicy
+from turnsp.turns.turns import Known, Turns
 
 
 def load_osm(path: Path) -> Network:
@@ -28,14 +29,10 @@ def _build(path: Path) -> Network:
     movements = find_movements(roads)
     rules, skipped, warnings = resolve_restrictions(roads, movements, data)
     policy = TurnPolicy("points", driving_side(roads, data.driving_sides), turn_costs=True)
-    network = Network(
+    return new_network(
         path.name,
-        roads,
-        policy,
-        rules,
+        Turns(roads, policy, rules, known=Known(movements)),
         restriction_count=len(data.restrictions),
         skipped_relations=skipped,
         warnings=warnings,
     )
-    vars(network)["movements"] = movements
-    return network

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.network.movements import Kind, Movements
-from turnsp.network.roads import Roads
-from turnsp.network.rules import SkippedRelation, TurnRule
+from turnsp.roads.roads import Roads
 from turnsp.sources.osm.reader import OsmData, Relation
 from turnsp.sources.osm.times import Sign, read_signs
+from turnsp.turns.movements import Kind, Movements
+from turnsp.turns.rules import SkippedRelation, TurnRule
 
 _KINDS = {
     "left_turn": Kind.LEFT,

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from turnsp.network.conditions import EXCEPT, is_readable
 from turnsp.sources.osm.tags import CAR_MODES, Tags
+from turnsp.traffic.conditions import EXCEPT, is_readable
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:.]?(\d\d))?(?::\d\d)?\s*([ap]m)?", re.ASCII)

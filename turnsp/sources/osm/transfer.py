@@ -4,27 +4,27 @@ from itertools import pairwise
 
 from turnsp.errors import InputError
 from turnsp.network.network import Network
-from turnsp.network.roads import Roads
-from turnsp.network.rules import SkippedRelation
+from turnsp.roads.roads import Roads
+from turnsp.turns.rules import SkippedRelation
 
 _SAME_ROAD_DEGREES = 20
 
 
 def with_restrictions_of(osm: Network, network: Network) -> Network:
     """Match junctions by node id, and roads by heading, since simplifying merges ways."""
-    matched = [(rule, _match(osm.roads, rule.links, network.roads)) for rule in osm.mapped]
+    matched = [(rule, _match(osm.roads, rule.links, network.roads)) for rule in osm.turns.mapped]
     rules = tuple(rule._replace(links=links) for rule, links in matched if links)
-    if osm.mapped and not any(
+    if osm.turns.mapped and not any(
         network.roads.find_node(n) is not None for n in osm.roads.node_id.tolist()
     ):
         raise InputError(f"{osm.name} and the graph have no node id in common. Use the same area.")
-    lost = {rule.relation_id for rule in osm.mapped} - {rule.relation_id for rule in rules}
+    lost = {rule.relation_id for rule in osm.turns.mapped} - {rule.relation_id for rule in rules}
     skipped = [
         SkippedRelation(relation, "the graph lacks the turn that it bans")
         for relation in sorted(filter(None, lost))
     ]
     return network.changed(
-        mapped=rules,
+        turns=network.turns.with_mapped(rules),
         restriction_count=osm.restriction_count,
         skipped_relations=(*osm.skipped_relations, *skipped),
         warnings=(*network.warnings, *osm.warnings),

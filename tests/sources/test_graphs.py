@@ -1,0 +1,122 @@
+"""NetworkX and OSMnx graphs in, and out."""
+
+import math
+import random
+from itertools import pairwise
+
+import networkx as nx
+import osmnx
+import pytest
+
+import turnsp
+from tests.oracles import best_cost
+from turnsp.files import bundled
+
+
+@pytest.fixture(scope="module")
+def graphs(helsinki):
+    """Helsinki as OSMnx would hand it over, before and after simplifying."""
+    roads, raw = helsinki.roads, nx.MultiDiGraph(crs="epsg:4326")
+    shapes = roads.shapes
+    for link, data in enumerate(
+        sorted((d for *_, d in helsinki.to_networkx().edges(data=True)), key=lambda d: d["link_id"])
+    ):
+        if data["local_access"]:
+            continue
+        for a, b in pairwise(shapes.points(link)):
+            u, v = shapes.point_id[[a, b]].tolist()
+            raw.add_nodes_from(
+                (n, {"x": shapes.x[p], "y": shapes.y[p]}) for n, p in ((u, a), (v, b))
+            )
+            length = abs(float(shapes.along[a] - shapes.along[b]))
+            kept = {key: data[key] for key in ("osmid", "highway", "name", "oneway") if key in data}
+            raw.add_edge(
+                u, v, length=length, travel_time=length * data["cost"] / data["length"], **kept
+            )
+    simple = osmnx.simplify_graph(raw)
+    return {"raw": raw, "simplified": simple, "projected": osmnx.project_graph(simple)}
+
+
+def pairs(graph, count=40):
+    rng, nodes = random.Random(0), sorted(max(nx.strongly_connected_components(graph), key=len))
+    return [rng.sample(nodes, 2) for _ in range(count)]
+
+
+@pytest.mark.parametrize("weight", ["travel_time", "length"])
+@pytest.mark.parametrize("form", ["raw", "simplified", "projected"])
+def test_costs_match_networkx_and_routes_map_back_to_edges(graphs, form, weight):
+    graph = graphs[form]
+    network = turnsp.from_networkx(graph, weight)
+    for trip in pairs(graph):
+        routes = turnsp.alternatives(network, *trip)
+        assert routes[0].cost == pytest.approx(nx.shortest_path_length(graph, *trip, weight))
+        for route in routes:
+            assert [edge[0] for edge in route.links] == route.nodes[:-1]
+            assert route.duration_s == pytest.approx(
+                sum(graph.edges[e]["travel_time"] for e in route.links)
+            )
+        node = graphs["raw"].nodes[trip[0]]
+        assert routes[0].coordinates[0] == pytest.approx((node["x"], node["y"]), abs=1e-6)
+    assert "holds no turn restrictions" in routes.warnings[0]
+
+
+@pytest.mark.parametrize("form", ["raw", "simplified", "projected"])
+def test_restrictions_can_be_supplied_from_an_osm_file(graphs, helsinki, form):
+    network = turnsp.from_networkx(
+        graphs[form], restrictions=bundled("sample_data") / "helsinki.osm.pbf"
+    )
+    network = network.with_rules(u_turns="dead_ends")
+    reference = helsinki.with_rules(turn_costs=False, u_turns="dead_ends")
+    assert len(network.turns.mapped) >= 28
+    free = turnsp.from_networkx(graphs[form])
+    trips = pairs(graphs["simplified"], 80)
+    costs = [(best_cost(network, *t), best_cost(reference, *t), best_cost(free, *t)) for t in trips]
+    assert sum(ours == pytest.approx(theirs) for ours, theirs, _ in costs) >= 72
+    assert sum(ours != pytest.approx(unbanned) for ours, _, unbanned in costs) >= 10
+
+
+def test_graphml_as_osmnx_saves_it(graphs, tmp_path):
+    graph = graphs["projected"].copy()
+    osmnx.save_graphml(graph, tmp_path / "a.graphml")
+    trip = pairs(graph)[0]
+    expected = turnsp.alternatives(turnsp.from_networkx(graph), *trip)[0]
+    route = turnsp.alternatives(turnsp.load(tmp_path / "a.graphml"), *trip)[0]
+    assert (route.links, route.cost, route.main_streets) == (
+        expected.links,
+        expected.cost,
+        expected.main_streets,
+    )
+
+    for *_, data in graph.edges(data=True):
+        del data["travel_time"]
+    osmnx.save_graphml(graph, tmp_path / "b.graphml")
+    routes = turnsp.alternatives(turnsp.load(tmp_path / "b.graphml"), *trip)
+    assert "estimated" in routes.warnings[0]
+    assert 0.3 < routes[0].cost / expected.cost < 2
+
+
+def test_to_networkx_suits_osmnx(helsinki):
+    graph = helsinki.to_networkx()
+    nodes, edges = osmnx.graph_to_gdfs(graph)
+    assert (len(nodes), len(edges)) == (helsinki.roads.node_count, helsinki.roads.link_count)
+    trip = pairs(graph)[0]
+    assert (
+        osmnx.routing.route_to_gdf(graph, turnsp.alternatives(helsinki, *trip)[0].nodes)[
+            "length"
+        ].sum()
+        > 0
+    )
+
+
+def test_an_undirected_graph_with_tuples_for_nodes():
+    graph = nx.grid_2d_graph(4, 4)
+    nx.set_edge_attributes(graph, 2, "weight")
+    network = turnsp.from_networkx(graph, "weight", turns=[((3, 3), (3, 2), (3, 1), math.inf)])
+    route = turnsp.alternatives(network, (3, 3), (3, 0))[0]
+    assert (route.cost, route.duration_s, route.nodes[0]) == (10, None, (3, 3))
+
+
+@pytest.mark.parametrize("cost", [-1, math.nan, "slow", None])
+def test_a_bad_weight_names_the_edge(cost):
+    with pytest.raises(turnsp.InputError, match=r"Edge \(1, 2\)"):
+        turnsp.from_networkx(nx.DiGraph([(0, 1, {"w": 1}), (1, 2, {"w": cost})]), "w")

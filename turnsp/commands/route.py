@@ -1,0 +1,77 @@
+"""`turnsp route`."""
+
+import json
+from pathlib import Path
+
+from turnsp import wording
+from turnsp.commands.printing import aligned, emit, say, warn
+from turnsp.errors import InputError
+from turnsp.network.network import Network
+from turnsp.routes.route_set import Routes
+from turnsp.routing import find_routes
+from turnsp.settings import Settings, check_choice
+from turnsp.sources.online.addresses import parse_location
+
+_FORMAT_OF = {
+    ".txt": "table",
+    ".geojson": "geojson",
+    ".json": "geojson",
+    ".gpx": "gpx",
+    ".csv": "csv",
+}
+
+
+def choose_format(form: str | None, output: Path | None) -> str:
+    if form is None and output is not None and output.suffix.lower() not in _FORMAT_OF:
+        raise InputError(
+            f"Cannot tell the format of {output.name}. "
+            "End it in .geojson, .gpx, .csv or .txt, or give --format."
+        )
+    form = form or (_FORMAT_OF[output.suffix.lower()] if output else "table")
+    check_choice("--format", form, tuple(dict.fromkeys(_FORMAT_OF.values())))
+    return form
+
+
+def route(
+    network: Network,
+    origin: str,
+    destination: str,
+    settings: Settings,
+    form: str,
+    output: Path | None,
+) -> None:
+    ends = [parse_location(text, network) for text in (origin, destination)]
+    routes = find_routes(network, ends[0], ends[1], settings)
+    warn(routes.warnings)
+    if len(routes) < settings.k:
+        say(f"Found {len(routes)} of {settings.k} routes. {routes.stop_message}")
+    render = {
+        "table": _route_table,
+        "geojson": _geojson,
+        "gpx": Routes.to_gpx,
+        "csv": Routes.to_csv,
+    }
+    emit(render[form](routes), output)
+
+
+def _geojson(routes: Routes) -> str:
+    return json.dumps(routes.to_geojson(), ensure_ascii=False) + "\n"
+
+
+def _route_table(routes: Routes) -> str:
+    rows = [
+        {
+            "Rank": str(route.rank),
+            "Cost": f"{route.cost:.6g}" if route.cost < 1e6 else f"{route.cost:.0f}",
+            "Time": wording.duration(route.duration_s),
+            "Distance": wording.distance(route.length_m),
+            "Arrival": f"{route.arrival:%a %H:%M:%S}" if route.arrival else "",
+            "Stretch": f"{route.stretch:.2f}",
+            "Overlap": f"{route.max_overlap:.0%}",
+            "U-turns": str(route.u_turns),
+            "Via": wording.via(route),
+        }
+        for route in routes
+    ]
+    shown = [name for name in rows[0] if any(row[name] for row in rows)]
+    return aligned([shown, *([row[name] for name in shown] for row in rows)])

@@ -1,0 +1,1 @@
+"""Links, their geometry, and places on them."""

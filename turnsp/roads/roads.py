@@ -1,0 +1,147 @@
+"""Nodes and directed links as flat arrays: what every source produces."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from enum import IntFlag
+from functools import cached_property
+
+import numpy as np
+
+from turnsp.arrays import Array, Bools, Bytes, Floats, Ints, Longs, group_by
+from turnsp.roads.geometry import Shapes
+
+OSM_ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
+
+
+class NodeFlag(IntFlag):
+    SIGNAL = 1
+    BARRIER = 2  # a car can only turn back
+    TURNING_CIRCLE = 4
+    CENTROID = 8  # trips start and end here, but never pass through
+
+
+class LinkFlag(IntFlag):
+    LOCAL = 1  # may start or end a trip, but is never a short cut
+    ROUNDABOUT = 2
+    SIGNAL_AHEAD = 4  # a traffic signal at the link's end faces this way
+    NO_LEFT_LANE = 8
+    NO_RIGHT_LANE = 16
+
+
+# Lower is more important. Slip roads rank with the road they serve.
+_CLASS_RANK = {"motorway": 0, "trunk": 1, "primary": 2, "secondary": 3, "tertiary": 4}
+MINOR_RANK = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Roads:
+    """Arrays are indexed by node number or by link number; `*_id` hold the user's own ids."""
+
+    attribution: str
+
+    node_id: Array
+    node_x: Floats
+    node_y: Floats
+    node_flags: Bytes
+
+    link_id: Array
+    tail: Ints
+    head: Ints
+    twin: Ints  # the same road in the other direction, or -1
+    link_flags: Bytes
+    cost: Floats
+    cost_unit: str  # "s", "min", "m", or "" when the source does not say
+    length: Floats | None
+    length_in_metres: bool
+    duration_s: Floats | None  # only where cost is something other than time
+    way_id: Longs | None
+    street: Ints  # index into `street_names`
+    street_names: tuple[str, ...]
+    road_class: Ints  # index into `class_names`
+    class_names: tuple[str, ...]
+
+    shapes: Shapes
+
+    @property
+    def link_count(self) -> int:
+        return len(self.tail)
+
+    @property
+    def node_count(self) -> int:
+        return len(self.node_id)
+
+    @property
+    def seconds_per_cost(self) -> float | None:
+        return {"s": 1.0, "min": 60.0}.get(self.cost_unit)
+
+    @cached_property
+    def outgoing(self) -> tuple[Ints, Ints]:
+        return group_by(self.tail, self.node_count)
+
+    @cached_property
+    def incoming(self) -> tuple[Ints, Ints]:
+        return group_by(self.head, self.node_count)
+
+    @cached_property
+    def rank(self) -> Bytes:
+        """Each link's importance, from 0 for a motorway to `MINOR_RANK`."""
+        ranks = [_CLASS_RANK.get(n.removesuffix("_link"), MINOR_RANK) for n in self.class_names]
+        return np.array(ranks, np.uint8)[self.road_class]
+
+    def links_from(self, node: int) -> Ints:
+        first, links = self.outgoing
+        return links[first[node] : first[node + 1]]
+
+    def links_into(self, node: int) -> Ints:
+        first, links = self.incoming
+        return links[first[node] : first[node + 1]]
+
+    def links_with(self, flag: LinkFlag) -> Bools:
+        return (self.link_flags & int(flag)) != 0
+
+    def nodes_with(self, flag: NodeFlag) -> Bools:
+        return (self.node_flags & int(flag)) != 0
+
+    def street_name(self, link: int) -> str:
+        return self.street_names[self.street[link]]
+
+    def node_position(self, node: int) -> tuple[float, float]:
+        """(x, y), which on Earth is (longitude, latitude)."""
+        return float(self.node_x[node]), float(self.node_y[node])
+
+    def find_node(self, node_id: Hashable) -> int | None:
+        """The number of the node with this id. 7 and "7" are the same id."""
+        return _find(self._node_numbers, node_id)
+
+    def find_link(self, link_id: Hashable) -> list[int]:
+        """The links with this id: two where one row of a table describes a two-way road."""
+        return self._link_numbers.get(str(link_id), [])
+
+    @cached_property
+    def _node_numbers(self) -> dict[Hashable, int]:
+        return dict(zip(self.node_id.tolist(), range(self.node_count), strict=True))
+
+    @cached_property
+    def _link_numbers(self) -> dict[str, list[int]]:
+        numbers: dict[str, list[int]] = {}
+        for link, link_id in enumerate(self.link_id.tolist()):
+            numbers.setdefault(str(link_id), []).append(link)
+        return numbers
+
+
+def _find(numbers: dict[Hashable, int], key: Hashable) -> int | None:
+    for spelling in (key, str(key), as_integer(key)):
+        try:
+            if spelling is not None and spelling in numbers:
+                return numbers[spelling]
+        except TypeError:  # a list, say, which is no id
+            return None
+    return None
+
+
+def as_integer(value: object) -> int | None:
+    """The integer that `value` spells exactly, if it fits 64 bits. "007" is text, not 7."""
+    text = str(value)
+    if len(text) <= 18 and text.isascii() and text.removeprefix("-").isdigit():
+        return int(text) if str(int(text)) == text else None
+    return None

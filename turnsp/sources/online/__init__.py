@@ -1,0 +1,1 @@
+"""Downloads and addresses, from Overpass and Nominatim."""

@@ -1,0 +1,1 @@
+"""A network made ready for search, and a trip made ready for a method."""

@@ -1,0 +1,110 @@
+"""Keep prepared networks on disk, so that reopening a file is quick.
+
+An entry is named after the file's content and the code that read it. It is a zip of NumPy arrays
+and JSON, never a pickle, and zip checksums reveal damage. Any trouble means building afresh.
+"""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from turnsp.arrays import Array
+from turnsp.errors import InputError
+from turnsp.files import cache_folder, prune, read_head, replacing
+from turnsp.network.network import Network
+from turnsp.roads.geometry import Shapes
+from turnsp.roads.link_index import LinkIndex
+from turnsp.roads.roads import Roads
+from turnsp.search.arcs import Arcs
+from turnsp.search.landmarks import Landmarks
+from turnsp.search.pockets import Pockets
+from turnsp.trips.prepared import Tables, prepare
+from turnsp.turns.graph import Graph, TurnGraph
+from turnsp.turns.movements import Movements
+from turnsp.turns.rules import SkippedRelation, TurnPolicy, TurnRule
+from turnsp.turns.turn_table import TurnTable
+from turnsp.turns.turns import Known, Turns
+from turnsp.version import __version__
+
+_MAX_BYTES = 2_000_000_000
+_TYPES: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        Arcs, Graph, Known, Landmarks, LinkIndex, Movements, Network, Pockets, Roads, Shapes,
+        SkippedRelation, Tables, TurnGraph, TurnPolicy, TurnRule, Turns, TurnTable,
+    )
+}  # fmt: skip
+
+
+def cached(path: Path, build: Callable[[Path], Network]) -> Network:
+    read_head(path)
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, lambda: hashlib.sha256(_code_digest()))
+    entry = cache_folder("networks") / f"{digest.hexdigest()[:32]}.npz"
+    with suppress(Exception):  # damage can surface as almost anything
+        return _restore(entry).changed(name=path.name)
+    network = build(path)
+    with suppress(InputError, OSError):  # a full or read-only disk only makes reopening slower
+        _store(network, entry)
+    return network
+
+
+@cache
+def _code_digest() -> bytes:
+    """Changes with the version, and with any edit to the code that shapes a network."""
+    package = Path(__file__).parents[1]
+    folders = ("sources", "trips", "search", "network", "turns", "traffic", "roads")
+    files = sorted(path for folder in folders for path in (package / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join([__version__.encode(), *map(Path.read_bytes, files)])).digest()
+
+
+def _store(network: Network, entry: Path) -> None:
+    arrays: dict[int, Array] = {}
+    turns = network.turns
+    complete = dataclasses.replace(turns, known=Known(turns.movements, turns.table, turns.graph))
+    content = (network.changed(turns=complete), prepare(network).tables)
+    outline = json.dumps(_flatten(content, arrays)).encode()
+    named: dict[str, Any] = {str(key): array for key, array in arrays.items()}
+    entry.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(entry) as draft:
+        np.savez(draft, outline=np.frombuffer(outline, np.uint8), allow_pickle=False, **named)
+    prune(entry.parent, _MAX_BYTES)
+
+
+def _restore(entry: Path) -> Network:
+    with np.load(entry, allow_pickle=False) as archive:
+        arrays = dict(archive)
+    network, tables = _rebuild(json.loads(arrays["outline"].tobytes()), arrays)
+    prepare(network, tables)
+    return network
+
+
+def _flatten(value: Any, arrays: dict[int, Array]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[id(value)] = value
+        return {"array": str(id(value))}
+    if dataclasses.is_dataclass(value):
+        items = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    elif isinstance(value, tuple):
+        items = list(value)
+    else:
+        return value
+    parts = [_flatten(item, arrays) for item in items]
+    return parts if type(value) is tuple else {"type": type(value).__name__, "parts": parts}
+
+
+def _rebuild(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, list):
+        return tuple(_rebuild(item, arrays) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return arrays[value["array"]]
+    return _TYPES[value["type"]](*_rebuild(value["parts"], arrays))

@@ -1,0 +1,1 @@
+"""Movements between links, the rules on them, and the graph that they make."""

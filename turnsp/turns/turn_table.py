@@ -1,0 +1,149 @@
+"""What each movement costs under a policy, before any single rule is applied."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from turnsp.arrays import Bools, Bytes, Floats, Ints
+from turnsp.roads.roads import LinkFlag, NodeFlag, Roads
+from turnsp.turns.movements import Kind, Movements, reverses
+from turnsp.turns.rules import TurnPolicy, TurnRule
+from turnsp.turns.u_turns import Spot, find_crossovers, find_spots, signalised
+
+# Seconds.
+NEAR_SIDE_TURN = 3.0
+TURN_ACROSS = 7.0
+SHARP_TURN_EXTRA = 3.0
+GIVE_WAY = 3.0
+ENTER_ROUNDABOUT = 3.0
+SIGNAL = 8.0
+U_TURN = 30.0
+EASY_U_TURN = 20.0  # where there is room for it: dead ends, turning circles and crossovers
+
+_SHARP_DEGREES = 130
+_MAIN_ROAD_RANK = 3  # secondary roads and above
+
+
+class Block(IntEnum):
+    """Why the policy or the road's layout rules a movement out."""
+
+    NONE = 0
+    BARRIER = 1
+    CENTROID = 2
+    U_TURN = 3
+    NO_LANE = 4
+    WHAT_IF = 5
+
+    @property
+    def reason(self) -> str:
+        return (
+            "",
+            "a barrier stops cars here",
+            "routes never pass through a zone centroid",
+            "U-turns are not allowed at this kind of place",
+            "no lane is marked for this turn",
+            "what-if rule: no turns across oncoming traffic",
+        )[self]
+
+
+@dataclass(frozen=True, eq=False)
+class TurnTable:
+    """Arrays are indexed by movement."""
+
+    cost: Floats  # finite even where blocked
+    block: Bytes
+    spot: Bytes
+    crossovers: Ints  # see `find_crossovers`
+
+
+def build_turn_table(roads: Roads, movements: Movements, policy: TurnPolicy) -> TurnTable:
+    spot = find_spots(roads, movements)
+    across = movements.kind == (Kind.LEFT if policy.drive_on == "right" else Kind.RIGHT)
+    cost = np.zeros(len(spot))
+    if policy.turn_costs:
+        cost = _delays_s(roads, movements, spot, across) / (roads.seconds_per_cost or 1.0)
+    block = _blocks(roads, movements, spot, across, policy)
+    return TurnTable(cost, block, spot, find_crossovers(roads, movements))
+
+
+def crossover_rules(
+    roads: Roads, movements: Movements, table: TurnTable, policy: TurnPolicy
+) -> list[TurnRule]:
+    """Make the two turns through a median count as the U-turn that they add up to."""
+    banned = policy.u_turns == "dead_ends"
+    if not (banned or policy.turn_costs):
+        return []
+    reason = Block.U_TURN.reason if banned else "a U-turn through the median"
+    whole = EASY_U_TURN / (roads.seconds_per_cost or 1.0)
+    rules = []
+    for entry, leave in table.crossovers.tolist():
+        links = (movements.source[entry], movements.target[entry], movements.target[leave])
+        cost = math.inf if banned else max(table.cost[leave], whole - table.cost[entry])
+        rules.append(TurnRule(tuple(map(int, links)), float(cost), "inferred", reason))
+    return rules
+
+
+def _delays_s(roads: Roads, movements: Movements, spot: Bytes, across: Bools) -> Floats:
+    source, target, kind = movements.source, movements.target, movements.kind
+    node = roads.head[source]
+    turns = (kind == Kind.LEFT) | (kind == Kind.RIGHT)
+    delay = np.where(across, TURN_ACROSS, NEAR_SIDE_TURN * turns)
+    delay += SHARP_TURN_EXTRA * (turns & (np.abs(movements.angle) > _SHARP_DEGREES))
+
+    top_rank = np.full(roads.node_count, 255, np.uint8)
+    np.minimum.at(top_rank, roads.head, roads.rank)
+    yields = (roads.rank > top_rank[roads.head]) & (top_rank[roads.head] > 0) & ~signalised(roads)
+    delay += GIVE_WAY * (yields[source] & (movements.arms[node] >= 3))
+
+    ring = roads.links_with(LinkFlag.ROUNDABOUT)
+    delay[ring[source]] = 0.0
+    delay[~ring[source] & ring[target]] = ENTER_ROUNDABOUT
+    delay[kind == Kind.U_TURN] = U_TURN
+    delay[np.isin(spot, (Spot.DEAD_END, Spot.TURNING_CIRCLE, Spot.CROSSOVER))] = EASY_U_TURN
+    return delay + SIGNAL * roads.links_with(LinkFlag.SIGNAL_AHEAD)[source]
+
+
+def _blocks(
+    roads: Roads, movements: Movements, spot: Bytes, across: Bools, policy: TurnPolicy
+) -> Bytes:
+    source, target, kind = movements.source, movements.target, movements.kind
+    node = roads.head[source]
+    ring = roads.links_with(LinkFlag.ROUNDABOUT)
+    ordinary = ~ring[source] & ~ring[target]
+    block = np.zeros(len(source), np.uint8)
+
+    if policy.ban_across != "none":
+        on_main_road = roads.rank <= _MAIN_ROAD_RANK
+        applies = signalised(roads) if policy.ban_across == "signals" else on_main_road
+        crosses_traffic = across & ordinary & _meets_oncoming(roads, movements)
+        block[crosses_traffic & applies[source]] = Block.WHAT_IF
+    if policy.turn_lanes:
+        no_lane = roads.links_with(LinkFlag.NO_LEFT_LANE)[source] & (kind == Kind.LEFT)
+        no_lane |= roads.links_with(LinkFlag.NO_RIGHT_LANE)[source] & (kind == Kind.RIGHT)
+        no_lane &= across & ordinary
+        ways_on = np.bincount(source[~no_lane & (kind != Kind.U_TURN)], minlength=roads.link_count)
+        block[no_lane & (ways_on[source] > 0)] = Block.NO_LANE
+
+    if policy.u_turns == "points":
+        block[(kind == Kind.U_TURN) & (spot == Spot.NONE)] = Block.U_TURN
+    elif policy.u_turns == "dead_ends":
+        has_way_on = np.bincount(source[kind != Kind.U_TURN], minlength=roads.link_count) > 0
+        closed_circle = (spot == Spot.TURNING_CIRCLE) & ~has_way_on[source]
+        block[(kind == Kind.U_TURN) & (spot != Spot.DEAD_END) & ~closed_circle] = Block.U_TURN
+
+    barrier = roads.nodes_with(NodeFlag.BARRIER)[node]
+    block[barrier & ~reverses(roads, source, target)] = Block.BARRIER
+    block[roads.nodes_with(NodeFlag.CENTROID)[node]] = Block.CENTROID
+    return block
+
+
+def _meets_oncoming(roads: Roads, movements: Movements) -> Bools:
+    """By movement: whether traffic comes the other way, on this road or beyond its median."""
+    source, target = movements.source, movements.target
+    oncoming = (roads.twin >= 0)[source]
+    oncoming[find_crossovers(roads, movements)[:, 0]] = True
+    # At the stem of a T there is nobody opposite, and a ban would only trap the driver.
+    goes_on = np.bincount(source[movements.kind == Kind.STRAIGHT], minlength=roads.link_count) > 0
+    return oncoming & goes_on[source] & (roads.twin[source] != target)

@@ -1,0 +1,1 @@
+"""The Leaflet map, its layers and its scripts."""

@@ -1,0 +1,117 @@
+"""Networks, routes and rules as the plain data that `static/map.js` draws."""
+
+from typing import Any
+
+import numpy as np
+
+from turnsp import wording
+from turnsp.arrays import Array, Floats, expand, offsets
+from turnsp.files import bundled
+from turnsp.network.network import Network
+from turnsp.roads.roads import MINOR_RANK, LinkFlag, Roads
+from turnsp.routes.exports import colour
+from turnsp.routes.route import Route
+from turnsp.sources.load import SAMPLES
+from turnsp.sources.osm.scenery import read_scenery
+from turnsp.turns.layers import listed_rules, rule_line, u_turn_points
+from turnsp.turns.u_turns import Spot
+from turnsp.ui.text import cost_text, origin_text, rule_text
+
+_MOST_LABELLED_NODES = 500
+
+
+class Projection:
+    """Leaflet only zooms over the Earth, so a plain plane is drawn on a patch of the equator."""
+
+    _PATCH_DEGREES = 0.1
+
+    def __init__(self, roads: Roads) -> None:
+        self.corner, self.scale = np.zeros(2), 1.0
+        if not roads.shapes.geographic:
+            west, south, east, north = roads.shapes.bounds()
+            self.corner = np.array([west, south])
+            self.scale = self._PATCH_DEGREES / (max(east - west, north - south) or 1.0)
+
+    def to_map(self, xy: Any) -> Floats:
+        """(x, y) to (lat, lng)."""
+        return np.round((np.asarray(xy)[..., :2] - self.corner) * self.scale, 6)[..., ::-1].copy()
+
+    def from_map(self, lat: float, lng: float) -> Floats:
+        return np.array([lng, lat]) / self.scale + self.corner
+
+
+def _lines(roads: Roads, links: Array) -> dict[str, Any]:
+    shapes = roads.shapes
+    counts = np.abs(shapes.last[links] - shapes.first[links]) + 1
+    points = expand(np.minimum(shapes.first[links], shapes.last[links]), counts)
+    places = Projection(roads).to_map(np.column_stack((shapes.x[points], shapes.y[points])))
+    return {"first": offsets(counts), "points": places.ravel()}
+
+
+def backdrop(source: str, roads: Roads) -> dict[str, Any]:
+    """Each road once, least important first, so that the map is whole without tiles."""
+    style = np.where(roads.links_with(LinkFlag.LOCAL), MINOR_RANK + 1, roads.rank)
+    links = np.flatnonzero(roads.twin < np.arange(roads.link_count))
+    links = links[np.argsort(-style[links].astype(np.int32), kind="stable")]
+    project, scenery, nodes = Projection(roads), {}, []
+    if source == "helsinki":
+        outlines = read_scenery(bundled("sample_data") / SAMPLES[source], roads.shapes.bounds())
+        scenery = {
+            kind: [project.to_map(o).ravel() for o in each] for kind, each in outlines.items()
+        }
+    if not roads.shapes.geographic and roads.node_count <= _MOST_LABELLED_NODES:
+        places = project.to_map(np.column_stack((roads.node_x, roads.node_y))).tolist()
+        nodes = [[*place, str(node)] for place, node in zip(places, roads.node_id, strict=True)]
+    return _lines(roads, links) | {
+        "style": style[links],
+        "classified": bool(roads.rank.min() < MINOR_RANK),
+        "street": roads.street[links],
+        "names": roads.street_names,
+        "scenery": scenery,
+        "nodes": nodes,
+    }
+
+
+def bans(network: Network) -> list[dict[str, Any]]:
+    project = Projection(network.roads)
+    return [
+        {
+            "line": project.to_map(rule_line(network.roads, rule.links)),
+            "at": project.to_map(
+                network.roads.node_position(int(network.roads.head[rule.links[-2]]))
+            ),
+            "origin": rule.origin,
+            "text": f"{rule_text(network, rule)} ({origin_text(rule)})",
+        }
+        for rule in listed_rules(network.turns)
+    ]
+
+
+def u_turns(network: Network) -> dict[str, Any]:
+    roads, (nodes, spots) = network.roads, u_turn_points(network.turns)
+    places = Projection(roads).to_map(np.column_stack((roads.node_x[nodes], roads.node_y[nodes])))
+    return {"points": places.ravel(), "kinds": spots, "labels": [spot.label for spot in Spot]}
+
+
+def flows(roads: Roads, flow: Floats) -> dict[str, Any]:
+    """Both directions of a road are added together."""
+    both = flow + np.where(roads.twin >= 0, flow[roads.twin], 0)
+    links = np.flatnonzero((both > 0) & (roads.twin < np.arange(roads.link_count)))
+    links = links[np.argsort(both[links], kind="stable")]
+    return _lines(roads, links) | {"flow": both[links]}
+
+
+def route_summary(route: Route) -> str:
+    time = wording.duration(route.duration_s) or cost_text(route.network.roads, route.cost)
+    if route.network.roads.cost_unit == "m" and route.duration_s is None:
+        return time
+    return " · ".join(filter(None, (time, wording.distance(route.length_m))))
+
+
+def route_line(route: Route, project: Projection) -> dict[str, Any]:
+    return {
+        "rank": route.rank,
+        "colour": colour(route.rank),
+        "line": project.to_map(route.line),
+        "text": f"Route {route.rank}: {route_summary(route)}, via {wording.via(route)}",
+    }

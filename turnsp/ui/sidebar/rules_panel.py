@@ -1,0 +1,148 @@
+"""The turn policy, the visitor's edits as a file, and counts of what was found."""
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from turnsp.turns.edits import turns_csv
+from turnsp.turns.layers import listed_rules, rule_kind, u_turn_points
+from turnsp.turns.movements import Kind
+from turnsp.turns.u_turns import Spot
+from turnsp.ui.state.store import Recipe, store
+from turnsp.ui.state.visit import Visit
+from turnsp.ui.state.widgets import bound, new_uploads, reporting
+from turnsp.ui.text import plain, rule_text
+
+_MOST_LISTED = 200
+
+
+def policy_panel(visit: Visit) -> None:
+    network = visit.network
+
+    def rule(
+        widget: Callable[..., Any],
+        label: str,
+        name: str,
+        titles: dict[str, str] | None = None,
+        **options: Any,
+    ) -> None:
+        if titles:
+            options |= {"options": list(titles), "format_func": titles.get}
+        value = getattr(network.turns.policy, name)
+        bound(visit, widget, label, value, lambda new: visit.rules.update({name: new}), **options)
+
+    rule(
+        st.selectbox,
+        "U-turns",
+        "u_turns",
+        {"points": "At U-turn points", "dead_ends": "At dead ends only", "anywhere": "Anywhere"},
+        help="U-turn points are median crossovers, turning circles, roundabouts, dead ends, and "
+        "junctions without signals off the trunk roads.",
+    )
+    rule(
+        st.selectbox,
+        "What if turns across traffic were banned",
+        "ban_across",
+        {"none": "Nowhere", "main_roads": "On main roads", "signals": "At signals"},
+        help="Left turns, where traffic keeps right. Many cities ban them to simplify their "
+        "signals.",
+    )
+    rule(st.radio, "Traffic keeps", "drive_on", {"right": "Right", "left": "Left"}, horizontal=True)
+    rule(
+        st.checkbox,
+        "Infer bans from lane arrows",
+        "turn_lanes",
+        help="Ban a turn across traffic where the mapped lanes offer no lane for it.",
+    )
+    rule(
+        st.checkbox,
+        "Turns and signals take time",
+        "turn_costs",
+        disabled=network.roads.seconds_per_cost is None,
+    )
+
+
+def edit_buttons(visit: Visit) -> None:
+    st.button("Undo", on_click=visit.undo, disabled=len(visit.edit_history) < 2)
+    st.button(
+        "Reset",
+        on_click=visit.edit,
+        args=((),),
+        disabled=not visit.edits,
+        help="Remove all your edits",
+    )
+
+
+def edits_panel(visit: Visit) -> None:
+    network = visit.network
+    st.subheader(f"Your edits ({len(visit.edits):,})", anchor=False)
+    if visit.edits:
+        st.markdown("\n".join(f"- {plain(rule_text(network, rule))}" for rule in visit.edits[-8:]))
+    st.caption("Only you see them. Save them to keep them; the command line reads the same file.")
+    st.download_button(
+        "Save edits as CSV",
+        turns_csv(network.roads, visit.edits),
+        "turns.csv",
+        "text/csv",
+        on_click="ignore",
+        disabled=not visit.edits,
+    )
+    if files := new_uploads(
+        "Load edits", help="A table with from_node, via_node, to_node and cost."
+    ):
+        with reporting(visit):
+            visit.edit(network.with_turns(store().path(store().keep("turns", files))).turns.edits)
+        st.rerun()
+
+
+@st.cache_data(max_entries=32, show_spinner=False)
+def _counts(recipe: Recipe) -> dict[str, int]:
+    network = store().network(recipe)
+    rules = listed_rules(network.turns)
+    bans = [rule for rule in rules if rule.is_ban]
+    origins = Counter(ban.origin for ban in bans)
+    kinds = Counter(rule_kind(network.turns, ban.links) for ban in bans)
+    spots = Counter(u_turn_points(network.turns)[1].tolist())
+    return {
+        "**Banned turns**": len(bans),
+        "Mapped": origins["mapped"],
+        "Inferred": origins["inferred"],
+        "Yours": origins["user"],
+        "Of these, left turns": kinds[Kind.LEFT],
+        "Of these, part-time": sum(bool(ban.when) for ban in bans),
+        "**Priced turns**": len(rules) - len(bans),
+        "**U-turn points**": spots.total(),
+    } | {f"{spot.label.capitalize()}s": spots[spot] for spot in Spot if spot}
+
+
+def findings_panel(visit: Visit) -> None:
+    network = visit.network
+    st.subheader("Rules in this network", anchor=False)
+    counts = _counts(visit.recipe._replace(profile=None))
+    rows = (
+        f"| {'&emsp;' * (name[0] != '*')}{name} | {count:,} |" for name, count in counts.items()
+    )
+    st.markdown("\n".join(["| | Count |", "|:--|--:|", *rows]))
+    st.download_button(
+        "Download these layers as GeoJSON",
+        lambda: json.dumps(network.turns_geojson()),
+        "turn-rules.geojson",
+        "application/geo+json",
+        on_click="ignore",
+    )
+    skipped = network.skipped_relations
+    if network.restriction_count:
+        with st.expander(
+            f"Skipped restrictions: {len(skipped):,} of {network.restriction_count:,}"
+        ):
+            lines = [
+                f"- [Relation {number}](https://www.openstreetmap.org/relation/{number}): "
+                f"{plain(reason)}"
+                for number, reason in skipped[:_MOST_LISTED]
+            ]
+            st.markdown("\n".join(lines) or "Every restriction applies.")
+            if len(skipped) > _MOST_LISTED:
+                st.caption("`turnsp info` lists the rest.")

@@ -1,0 +1,155 @@
+"""The networks and files that all visitors share, within fixed bounds of memory and disk.
+
+A visit holds only keys. A key is a sample's name, or a digest of files that a visitor supplied,
+and is only ever looked up here: it never becomes a path.
+"""
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import streamlit as st
+
+from turnsp.errors import InputError
+from turnsp.network.network import Network
+from turnsp.sources.load import SAMPLES, load
+from turnsp.traffic.profile import RandomProfile
+from turnsp.trips.prepared import prepare
+from turnsp.turns.rules import TurnRule
+from turnsp.ui.launch import NETWORK_VARIABLE
+
+STARTUP_KEY = "startup"
+SAMPLE_TITLES = {"helsinki": "Helsinki", "sioux-falls": "Sioux Falls", "kim": "Kim’s example"}
+_MAX_LINKS_IN_MEMORY = 1_500_000  # about 1 GB
+_MAX_NETWORKS_IN_MEMORY = 16
+_MAX_BYTES_ON_DISK = 3_000_000_000
+_MAX_FOLDERS = 500
+
+
+class Recipe(NamedTuple):
+    """Everything that decides which Network a visitor routes on."""
+
+    source: str
+    rules: tuple[tuple[str, str | bool], ...] = ()
+    edits: tuple[TurnRule, ...] = ()
+    profile: str | RandomProfile | None = None  # "rush-hour", or the key of a file
+
+
+class _Kept(NamedTuple):
+    title: str
+    path: Path
+    size: int
+
+
+class Store:
+    def __init__(self) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="turnsp-app-")
+        self._files: OrderedDict[str, _Kept] = OrderedDict()
+        self._networks: OrderedDict[Hashable, Network] = OrderedDict()
+        self._lock = threading.Lock()
+        self._loading = threading.Semaphore(2)  # building takes more memory than holding
+
+    def keep(self, title: str, files: Mapping[str, bytes]) -> str:
+        """Save files under a key made from their content."""
+        named = {_safe_name(name): content for name, content in sorted(files.items())}
+        digest = hashlib.sha256(title.encode(errors="replace"))
+        for name, content in named.items():
+            digest.update(name.encode() + hashlib.sha256(content).digest())
+        key = digest.hexdigest()[:20]
+        folder = Path(self._scratch.name) / key
+        with self._lock:
+            if key not in self._files:
+                folder.mkdir()
+                for name, content in named.items():
+                    (folder / name).write_bytes(content)
+                path = folder / next(iter(named)) if len(named) == 1 else folder
+                self._files[key] = _Kept(title, path, sum(map(len, named.values())))
+            self._files.move_to_end(key)
+            while len(self._files) > _MAX_FOLDERS or (
+                sum(kept.size for kept in self._files.values()) > _MAX_BYTES_ON_DISK
+            ):
+                shutil.rmtree(folder.with_name(self._files.popitem(last=False)[0]))
+        return key
+
+    def path(self, key: str) -> Path:
+        with self._lock:
+            if key not in self._files:
+                raise InputError("That file is no longer on the server. Load it again.")
+            self._files.move_to_end(key)
+            return self._files[key].path
+
+    def title(self, key: str) -> str | None:
+        """None for a key that names nothing."""
+        if key == STARTUP_KEY and (path := os.environ.get(NETWORK_VARIABLE)):
+            return Path(path).resolve().name
+        kept = self._files.get(key)
+        return kept.title if kept else SAMPLE_TITLES.get(key)
+
+    def network(self, recipe: Recipe) -> Network:
+        source, rules, edits, profile = recipe
+        if profile is not None:
+            plain = self.network(recipe._replace(profile=None))
+            is_file = isinstance(profile, str) and profile != "rush-hour"
+            return self._cached(
+                recipe, lambda: plain.with_profile(self.path(str(profile)) if is_file else profile)
+            )
+        if edits:
+            plain = self.network(recipe._replace(edits=()))
+            return self._cached(recipe, lambda: plain.with_edits(edits))
+        if rules:
+            plain = self.network(Recipe(source))
+            return self._cached(recipe, lambda: plain.with_rules(**dict(rules)))  # type: ignore[arg-type]
+        return self._cached(recipe, lambda: self._load(source))
+
+    def _load(self, key: str) -> Network:
+        if key in SAMPLES:
+            return load(key)
+        path = os.environ[NETWORK_VARIABLE] if key == STARTUP_KEY else self.path(key)
+        try:
+            return load(path).changed(name=self.title(key))
+        except InputError as error:  # a folder of uploads is named after its key
+            raise InputError(str(error).replace(key, "The upload", key != STARTUP_KEY)) from error
+
+    def _cached(self, recipe: Recipe, build: Callable[[], Network]) -> Network:
+        with self._lock:
+            if recipe in self._networks:
+                self._networks.move_to_end(recipe)
+                return self._networks[recipe]
+        with self._loading:
+            network = self._networks.get(recipe) or build()
+            prepare(network)
+        with self._lock:
+            self._networks[recipe] = network
+            while len(self._networks) > 4 and (  # one visitor's recipe has up to four layers
+                len(self._networks) > _MAX_NETWORKS_IN_MEMORY
+                or sum(map(_weight, self._networks.values())) > _MAX_LINKS_IN_MEMORY
+            ):
+                self._networks.popitem(last=False)
+        return network
+
+
+def _weight(network: Network) -> int:
+    return network.roads.link_count + (
+        network.profile.factor.nbytes // 700 if network.profile else 0
+    )
+
+
+def _safe_name(name: str) -> str:
+    return re.sub(r"[^\w. -]", "_", re.split(r"[/\\]", name)[-1])[-60:].lstrip(". ") or "upload"
+
+
+def startup_key() -> str:
+    given = os.environ.get(NETWORK_VARIABLE) or "helsinki"
+    return given if given in SAMPLES else STARTUP_KEY
+
+
+@st.cache_resource(show_spinner=False)
+def store() -> Store:
+    return Store()

@@ -1,0 +1,1 @@
+"""What the pages show beside and beneath the map."""

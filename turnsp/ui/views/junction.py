@@ -1,0 +1,239 @@
+"""One junction's movements: as arrows on the map, and as rows that ban, allow or price them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import streamlit as st
+
+from turnsp.errors import InputError
+from turnsp.limits import MAX_COST
+from turnsp.network.network import Network
+from turnsp.roads.geometry import METRES_PER_DEGREE
+from turnsp.roads.roads import Roads
+from turnsp.routes.route import Route
+from turnsp.turns.movements import Kind
+from turnsp.turns.rules import TurnRule
+from turnsp.turns.turn_table import Block
+from turnsp.ui.map.map_layers import Projection
+from turnsp.ui.map.maps import MapEvent
+from turnsp.ui.state.visit import Visit
+from turnsp.ui.state.widgets import bound
+from turnsp.ui.text import cost_text, link_name, origin_markdown, plain, rule_text, turn_phrase
+
+_CLICK_REACH_M = 300
+_COMPASS = (
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+)
+
+
+class Option(NamedTuple):
+    """A movement as it stands."""
+
+    links: tuple[int, int]
+    kind: Kind
+    usual_cost: float
+    rules: list[TurnRule]
+
+    @property
+    def cost(self) -> float:
+        return max((rule.cost for rule in self.rules if not rule.when), default=self.usual_cost)
+
+    @property
+    def status(self) -> str:
+        if self.cost == math.inf:
+            return "banned"
+        return "timed" if any(rule.when for rule in self.rules) else "allowed"
+
+
+def pick_junction(visit: Visit, event: MapEvent) -> None:
+    network = visit.network
+    roads, (x, y) = network.roads, Projection(network.roads).from_map(*event.numbers)
+    squeeze = math.cos(math.radians(y)) if roads.shapes.geographic else 1.0
+    gaps = np.hypot((roads.node_x - x) * squeeze, roads.node_y - y)
+    arriving, leaving = np.diff(roads.incoming[0]), np.diff(roads.outgoing[0])
+    # Where one way merely continues as another, a click must be closer to count.
+    gaps[network.turns.movements.arms == 2] *= 3
+    gaps[(arriving == 0) | (leaving == 0)] = np.inf
+    reach = _CLICK_REACH_M / METRES_PER_DEGREE if roads.shapes.geographic else math.inf
+    if not gaps.min() < reach:
+        raise InputError(
+            "There is no junction near that click. Zoom in, and click where roads meet."
+        )
+    visit.junction = int(gaps.argmin())
+
+
+def junction_name(roads: Roads, node: int) -> str:
+    links = (*roads.links_into(node), *roads.links_from(node))
+    names = [name for name in dict.fromkeys(map(roads.street_name, links)) if name]
+    if roads.way_id is None:
+        return f"Node {roads.node_id[node]}"
+    return " & ".join(names[:2]) or "Unnamed roads"
+
+
+def _options(network: Network, approach: int) -> list[Option]:
+    movements, table, found = network.turns.movements, network.turns.table, []
+    own = [rule for rule in network.turns.rules if rule.links[0] == approach]
+    numbers = range(movements.first[approach], movements.first[approach + 1])
+    for movement in sorted(
+        numbers, key=lambda m: (movements.kind[m] == Kind.U_TURN, movements.angle[m])
+    ):
+        links = (approach, int(movements.target[movement]))
+        rules = [rule for rule in own if rule.links == links]
+        if table.block[movement] and not any(rule.origin == "user" for rule in rules):
+            rules.append(TurnRule(links, math.inf, "inferred", Block(table.block[movement]).reason))
+        found.append(
+            Option(links, Kind(movements.kind[movement]), float(table.cost[movement]), rules)
+        )
+    return found
+
+
+def _approach(visit: Visit, best: Route | None) -> int:
+    """The link chosen; or the best route's; or one with a rule on it."""
+    assert visit.junction is not None
+    links = visit.network.roads.links_into(visit.junction).tolist()
+    ruled = [rule.links[-2] for rule in visit.network.turns.rules if rule.origin != "inferred"]
+    liked = [st.session_state.get("approach"), *(best.path.links.tolist() if best else ()), *ruled]
+    st.session_state["approach"] = next((link for link in liked if link in links), links[0])
+    return st.session_state["approach"]
+
+
+def junction_scene(visit: Visit, best: Route | None) -> dict[str, Any]:
+    if visit.junction is None:
+        return {}
+    network, chosen = visit.network, _approach(visit, best)
+    roads, (leaves, arrives) = network.roads, network.roads.shapes.bearings
+    arrows = [
+        {
+            "enters": arrives[approach],
+            "leaves": leaves[option.links[1]],
+            "status": option.status,
+            "chosen": approach == chosen,
+        }
+        for approach in roads.links_into(visit.junction).tolist()
+        for option in _options(network, approach)
+    ]
+    at = Projection(roads).to_map(roads.node_position(visit.junction))
+    return {
+        "junction": {
+            "at": at,
+            "arrows": arrows,
+            "keepsLeft": network.turns.policy.drive_on == "left",
+        }
+    }
+
+
+def junction_panel(visit: Visit, best: Route | None) -> None:
+    roads = visit.network.roads
+    passed = roads.head[best.path.links[:-1]].tolist() if best else []
+    nodes = [
+        node
+        for node in passed
+        if visit.network.turns.movements.arms[node] != 2 or roads.way_id is None
+    ]
+    titles = {node: f"{n}. {junction_name(roads, node)}" for n, node in enumerate(nodes, 1)}
+    if visit.junction is not None:
+        titles.setdefault(visit.junction, junction_name(roads, visit.junction))
+    bound(
+        visit,
+        st.selectbox,
+        "Junction",
+        visit.junction,
+        lambda node: setattr(visit, "junction", node),
+        options=list(titles),
+        format_func=titles.get,
+        index=None,
+        placeholder="Click the map, or choose",
+        help="The list holds the junctions along the best route.",
+    )
+    if visit.junction is None:
+        st.info("Click a junction to see its turns as arrows, and to ban, allow or price them.")
+        return
+
+    approach, bearings = _approach(visit, best), roads.shapes.bearings[1]
+    sides: dict[int, str] = {}
+    for number, link in enumerate(roads.links_into(visit.junction).tolist(), 1):
+        side = f"{_COMPASS[round(bearings[link] / 45) % 8].capitalize()}: {link_name(roads, link)}"
+        sides[link] = f"{side} ({number})" if side in sides.values() else side
+    bound(
+        visit,
+        st.selectbox,
+        "Coming from",
+        approach,
+        lambda link: st.session_state.update(approach=link),
+        options=list(sides),
+        format_func=sides.get,
+    )
+    for option in _options(visit.network, approach):
+        _option_row(visit, option)
+    for number, rule in enumerate(visit.network.turns.rules):
+        if len(rule.links) > 2 and rule.is_ban and approach in rule.links[:-1]:
+            with st.container(border=True, gap="xsmall"):
+                text = plain(rule_text(visit.network, rule))
+                st.caption(f"{text}, over more than one junction; {origin_markdown(rule)}")
+                usual = visit.network.turns.table.cost[
+                    visit.network.turns.movements.find(*rule.links[-2:])
+                ]
+                st.button(
+                    "Allow", f"lift {number}", on_click=_set_cost, args=(visit, rule.links, usual)
+                )
+
+
+def _set_cost(visit: Visit, links: tuple[int, ...], cost: float) -> None:
+    visit.edit((*visit.edits, TurnRule(links, float(cost), "user")))
+
+
+def _option_row(visit: Visit, option: Option) -> None:
+    roads, key = visit.network.roads, "{}-{}".format(*option.links)
+    status = {
+        "allowed": f":green[allowed], {plain(cost_text(roads, min(option.cost, MAX_COST)))}",
+        "banned": ":red[banned]",
+        "timed": ":orange[banned at times]",
+    }[option.status]
+    origins = [
+        origin_markdown(rule) + plain(f", {rule.when}" * bool(rule.when)) for rule in option.rules
+    ]
+    phrase = turn_phrase(option.kind)
+    with st.container(border=True, gap="xxsmall", key=f"turn-{key}"):
+        st.markdown(
+            f"**{phrase[0].upper()}{phrase[1:]}** to {plain(link_name(roads, option.links[1]))}: "
+            f"{status}"
+        )
+        if origins:
+            st.caption("; ".join(origins))
+        with st.container(horizontal=True, gap="xsmall"):
+            for label, cost, is_so in (
+                ("Ban", math.inf, option.status == "banned"),
+                (
+                    "Allow",
+                    option.usual_cost,
+                    option.status == "allowed" and option.cost == option.usual_cost,
+                ),
+            ):
+                st.button(
+                    label,
+                    f"{label} {key}",
+                    disabled=is_so,
+                    on_click=_set_cost,
+                    args=(visit, option.links, cost),
+                )
+            with st.popover("Price"), st.form(f"price {key}", border=False):
+                unit = {"s": "Seconds", "min": "Minutes", "m": "Metres"}.get(
+                    roads.cost_unit, "Cost"
+                )
+                st.number_input(
+                    f"{unit} for this turn", 0.0, MAX_COST, 60.0, 10.0, "%g", key=f"cost {key}"
+                )
+                st.form_submit_button(
+                    "Set",
+                    on_click=lambda: _set_cost(
+                        visit, option.links, st.session_state[f"cost {key}"]
+                    ),
+                )
