@@ -43,6 +43,9 @@ class Network:
     restriction_count: int = 0  # relations in the source, the skipped ones included
     skipped_relations: tuple[SkippedRelation, ...] = ()
     warnings: tuple[str, ...] = ()
+    reading: tuple[str, ...] = ()  # what was understood of the source, and what was not used
+    crs: str | None = None  # of the source's own x and y
+    layout_is_invented: bool = False
 
     def with_turns(self, turns: Iterable[Turn] | PathLike) -> "Network":
         """Ban or price turns: `(from_node, via_node, to_node, cost)` each, or a table's path.
