@@ -10,6 +10,7 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,34 +20,20 @@ from turnsp.arrays import Array
 from turnsp.errors import InputError
 from turnsp.files import cache_folder, prune, read_head, replacing
 from turnsp.network.network import Network
-from turnsp.roads.geometry import Shapes
-from turnsp.roads.link_index import LinkIndex
-from turnsp.roads.roads import Roads
-from turnsp.search.arcs import Arcs
-from turnsp.search.landmarks import Landmarks
-from turnsp.search.pockets import Pockets
-from turnsp.trips.prepared import Tables, prepare
-from turnsp.turns.graph import Graph, TurnGraph
-from turnsp.turns.movements import Movements
-from turnsp.turns.rules import SkippedRelation, TurnPolicy, TurnRule
-from turnsp.turns.turn_table import TurnTable
-from turnsp.turns.turns import Known, Turns
+from turnsp.trips.prepared import prepare
+from turnsp.turns.turns import Known
 from turnsp.version import __version__
 
 _MAX_BYTES = 2_000_000_000
-_TYPES: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        Arcs, Graph, Known, Landmarks, LinkIndex, Movements, Network, Pockets, Roads, Shapes,
-        SkippedRelation, Tables, TurnGraph, TurnPolicy, TurnRule, Turns, TurnTable,
-    )
-}  # fmt: skip
 
 
-def cached(path: Path, build: Callable[[Path], Network]) -> Network:
+def cached(path: Path, build: Callable[[Path], Network], variant: str = "") -> Network:
+    """`variant` names whatever else, besides the file, `build` depends on."""
     read_head(path)
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, lambda: hashlib.sha256(_code_digest()))
+        digest = hashlib.file_digest(
+            file, lambda: hashlib.sha256(_code_digest() + variant.encode())
+        )
     entry = cache_folder("networks") / f"{digest.hexdigest()[:32]}.npz"
     with suppress(Exception):  # damage can surface as almost anything
         return _restore(entry).changed(name=path.name)
@@ -97,7 +84,8 @@ def _flatten(value: Any, arrays: dict[int, Array]) -> Any:
     else:
         return value
     parts = [_flatten(item, arrays) for item in items]
-    return parts if type(value) is tuple else {"type": type(value).__name__, "parts": parts}
+    kind = type(value)
+    return parts if kind is tuple else {"type": [kind.__module__, kind.__name__], "parts": parts}
 
 
 def _rebuild(value: Any, arrays: dict[str, Array]) -> Any:
@@ -107,4 +95,14 @@ def _rebuild(value: Any, arrays: dict[str, Array]) -> Any:
         return value
     if "array" in value:
         return arrays[value["array"]]
-    return _TYPES[value["type"]](*_rebuild(value["parts"], arrays))
+    return _record_type(*value["type"])(*_rebuild(value["parts"], arrays))
+
+
+@cache
+def _record_type(module: str, name: str) -> Any:
+    """Only turnsp's own plain records, so that an entry cannot make anything else run."""
+    kind = getattr(import_module(module), name) if module.startswith("turnsp.") else None
+    is_record = dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
+    if not (isinstance(kind, type) and is_record and kind.__module__ == module):
+        raise TypeError(f"{module}.{name} is not a record of turnsp")
+    return kind
