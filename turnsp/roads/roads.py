@@ -1,23 +1,28 @@
 """Nodes and directed links as flat arrays: what every source produces."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntFlag
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from turnsp.arrays import Array, Bools, Bytes, Floats, Ints, Longs, group_by
 from turnsp.roads.geometry import Shapes
+from turnsp.roads.timed import LinkTimetable
+from turnsp.roads.vehicle import Vehicle
 
 OSM_ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
 
 
 class NodeFlag(IntFlag):
     SIGNAL = 1
-    BARRIER = 2  # a car can only turn back
+    BARRIER = 2  # the vehicle can only turn back
     TURNING_CIRCLE = 4
     CENTROID = 8  # trips start and end here, but never pass through
+    MINI_ROUNDABOUT = 16  # a turning circle as well
 
 
 class LinkFlag(IntFlag):
@@ -26,6 +31,22 @@ class LinkFlag(IntFlag):
     SIGNAL_AHEAD = 4  # a traffic signal at the link's end faces this way
     NO_LEFT_LANE = 8
     NO_RIGHT_LANE = 16
+    TOLL = 32
+    FERRY = 64
+    UNPAVED = 128
+    PRIVATE = 256  # local as well, and not for everyone: a private road or a pedestrian street
+    TUNNEL = 512
+    BRIDGE = 1024
+    PUSHED = 2048  # a bicycle is wheeled here
+
+
+class Signpost(NamedTuple):
+    """What the signs say on entering a link, as mapped: lists are split by semicolons."""
+
+    ref: str = ""
+    destination: str = ""
+    destination_ref: str = ""
+    exit_number: str = ""
 
 
 # Lower is more important. Slip roads rank with the road they serve.
@@ -48,12 +69,12 @@ class Roads:
     tail: Ints
     head: Ints
     twin: Ints  # the same road in the other direction, or -1
-    link_flags: Bytes
+    link_flags: NDArray[np.uint16]
     cost: Floats
     cost_unit: str  # "s", "min", "m", or "" when the source does not say
     length: Floats | None
     length_in_metres: bool
-    duration_s: Floats | None  # only where cost is something other than time
+    duration_s: Floats | None  # only where cost is not the time: a length, or a preference
     way_id: Longs | None
     street: Ints  # index into `street_names`
     street_names: tuple[str, ...]
@@ -61,6 +82,12 @@ class Roads:
     class_names: tuple[str, ...]
 
     shapes: Shapes
+
+    vehicle: Vehicle = field(default_factory=Vehicle)
+    link_signpost: Ints | None = None  # index into `signposts`
+    signposts: tuple[Signpost, ...] = ()
+    link_timetable: Ints | None = None  # index into `timetables`, whose first never changes
+    timetables: tuple[LinkTimetable, ...] = ()
 
     @property
     def link_count(self) -> int:
@@ -104,6 +131,11 @@ class Roads:
 
     def street_name(self, link: int) -> str:
         return self.street_names[self.street[link]]
+
+    def signpost(self, link: int) -> Signpost:
+        if self.link_signpost is None:
+            return Signpost()
+        return self.signposts[self.link_signpost[link]]
 
     def node_position(self, node: int) -> tuple[float, float]:
         """(x, y), which on Earth is (longitude, latitude)."""

@@ -66,7 +66,7 @@ def build_roads(data: OsmData) -> Roads | None:
     street_of_way = np.array([names.setdefault(name, len(names)) for name in ways.name], np.int32)
     node_id = point_id[node_points]
     length = shapes.lengths()
-    link_flags = link_flags[kind, side]
+    link_flags = link_flags[kind, side].astype(np.uint16)
     # Lane arrows describe the junction at the end of their way, not those along it.
     link_flags[~(starts_run | ends_run)[last]] &= 255 - (
         LinkFlag.NO_LEFT_LANE | LinkFlag.NO_RIGHT_LANE

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
+from turnsp.roads.conditions import EXCEPT, is_readable
 from turnsp.sources.osm.tags import CAR_MODES, Tags
-from turnsp.traffic.conditions import EXCEPT, is_readable
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:.]?(\d\d))?(?::\d\d)?\s*([ap]m)?", re.ASCII)
@@ -39,7 +39,7 @@ def read_signs(tags: Tags) -> list[Sign] | None:
         if any(key in tags for key in _OLD_TIME_KEYS):
             signs.append(_sign(value, _old_style_hours(tags)))
         else:
-            signs.append(_sign(value, EXCEPT + lifted) if lifted else Sign(value))
+            signs.append(_sign(value, f"{EXCEPT} {lifted}") if lifted else Sign(value))
     binding = [
         sign for sign in signs if sign.value != "none" and not sign.value.endswith("_on_red")
     ]

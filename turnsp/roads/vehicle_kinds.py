@@ -1,0 +1,149 @@
+"""What sets a car, a truck, a bicycle and a pedestrian apart. One builder reads them all."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+
+class TurnCosts(NamedTuple):
+    """In seconds."""
+
+    near_side: float
+    across: float
+    sharp_extra: float
+    give_way: float
+    enter_roundabout: float
+    signal: float
+    u_turn: float
+    easy_u_turn: float  # where there is room for it: dead ends, turning circles and crossovers
+
+
+@dataclass(frozen=True, kw_only=True)
+class VehicleKind:
+    noun: str
+    modes: tuple[str, ...]  # OpenStreetMap's names for it, most specific first
+    also_barred_by: tuple[str, ...] = ()  # modes whose tags can close a road, but never open one
+    size: Mapping[str, float] = field(default_factory=dict)  # unless the caller gives its own
+    is_motorised: bool = False
+    obeys_traffic_rules: bool = True  # one-ways, and turn bans that do not name it
+
+    # By highway class, in km/h. A motor vehicle goes by the speed limit where one is mapped.
+    speeds: Mapping[str, float]
+    speeds_by_permission: Mapping[str, float]  # classes that are closed unless a tag opens them
+    top_speed: float
+    surface_speeds: Mapping[str, float] = field(default_factory=dict)  # the most on each
+    local_classes: frozenset[str] = frozenset()  # never a short cut
+    pushing_speed: float | None = None  # where it may only be wheeled
+    # How many times longer a road of each class feels than it takes; 1 where not listed.
+    dislikes: Mapping[str, float] = field(default_factory=dict)
+
+    too_rough: frozenset[str]  # values of smoothness
+    passes: frozenset[str]  # barriers; any other stops it
+
+    turn_costs: TurnCosts
+    u_turns: str = "points"  # the default of `Network.with_rules`
+    needs_room_to_turn: bool = False
+
+
+_OPENINGS = frozenset({
+    "no", "entrance", "gate", "lift_gate", "swing_gate", "sliding_gate", "sliding_beam",
+    "hampshire_gate", "bump_gate", "toll_booth", "border_control", "checkpoint", "cattle_grid",
+    "height_restrictor", "sally_port", "arch", "coupure", "spikes",
+})  # fmt: skip
+_GAPS = _OPENINGS | {
+    "bollard", "block", "planter", "cycle_barrier", "motorcycle_barrier", "bus_trap", "kerb",
+    "sump_buster", "chain", "jersey_barrier", "wicket_gate", "kent_carriage_gap", "log", "bar",
+}  # fmt: skip
+UNPAVED_SURFACES = frozenset({
+    "unpaved", "compacted", "fine_gravel", "gravel", "pebblestone", "rock", "dirt", "ground",
+    "earth", "sand", "grass", "mud", "woodchips", "clay", "shells", "salt", "snow", "ice",
+})  # fmt: skip
+_STREETS = (
+    "trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link", "tertiary",
+    "tertiary_link", "unclassified", "residential", "road", "living_street", "service", "track",
+)  # fmt: skip
+
+CAR = VehicleKind(
+    noun="car",
+    modes=("motorcar", "motor_vehicle", "vehicle"),
+    size={"height_m": 1.7, "width_m": 1.8, "length_m": 4.5, "weight_t": 1.8},
+    is_motorised=True,
+    speeds={
+        "motorway": 90, "motorway_link": 45,
+        "trunk": 80, "trunk_link": 40,
+        "primary": 60, "primary_link": 30,
+        "secondary": 50, "secondary_link": 25,
+        "tertiary": 40, "tertiary_link": 22,
+        "unclassified": 27, "residential": 25, "road": 20,
+        "living_street": 10, "service": 15,
+    },
+    speeds_by_permission={"track": 10, "pedestrian": 7},
+    top_speed=160,
+    surface_speeds=dict.fromkeys([*UNPAVED_SURFACES, "cobblestone"], 30) | {"compacted": 50},
+    local_classes=frozenset({"service", "track", "pedestrian"}),
+    too_rough=frozenset({"horrible", "very_horrible", "impassable"}),
+    passes=_OPENINGS,
+    turn_costs=TurnCosts(3, 7, 3, 3, 3, 8, 30, 20),
+)  # fmt: skip
+
+TRUCK = replace(
+    CAR,
+    noun="truck",
+    modes=("hgv", "motor_vehicle", "vehicle"),
+    also_barred_by=("goods", "motorcar"),
+    size={"height_m": 4.0, "width_m": 2.5, "length_m": 12.0, "weight_t": 18.0},
+    speeds={name: 0.85 * speed for name, speed in CAR.speeds.items()},
+    top_speed=80,
+    turn_costs=TurnCosts(6, 12, 15, 5, 6, 10, 240, 60),
+    needs_room_to_turn=True,
+)
+
+BICYCLE = VehicleKind(
+    noun="bicycle",
+    modes=("bicycle", "vehicle"),
+    speeds=dict.fromkeys(_STREETS, 16)
+    | {"cycleway": 17, "path": 13, "track": 13, "service": 15, "living_street": 14},
+    speeds_by_permission={
+        "footway": 12, "pedestrian": 11, "bridleway": 11, "busway": 16,
+        "motorway": 16, "motorway_link": 16,
+    },
+    top_speed=17,
+    surface_speeds=dict.fromkeys(UNPAVED_SURFACES, 10)
+    | {"compacted": 14, "fine_gravel": 14, "sett": 12, "cobblestone": 9, "sand": 5, "mud": 5},
+    pushing_speed=4,
+    dislikes={
+        "motorway": 3, "motorway_link": 3, "trunk": 2, "trunk_link": 2,
+        "primary": 1.35, "primary_link": 1.35, "secondary": 1.2, "secondary_link": 1.2,
+        "tertiary": 1.1, "tertiary_link": 1.1, "service": 1.1,
+    },
+    too_rough=frozenset({"very_horrible", "impassable"}),
+    passes=_GAPS,
+    turn_costs=TurnCosts(2, 5, 1, 2, 2, 6, 12, 8),
+    u_turns="anywhere",
+)  # fmt: skip
+
+FOOT = VehicleKind(
+    noun="pedestrian",
+    modes=("foot",),
+    obeys_traffic_rules=False,
+    speeds=dict.fromkeys(
+        (*_STREETS, "footway", "pedestrian", "path", "platform", "corridor", "elevator"), 5
+    )
+    | {"cycleway": 5, "bridleway": 5, "steps": 3},
+    speeds_by_permission={"busway": 5, "motorway": 5, "motorway_link": 5},
+    top_speed=5,
+    surface_speeds={"sand": 3, "mud": 3},
+    dislikes={"trunk": 1.5, "trunk_link": 1.5, "primary": 1.1, "primary_link": 1.1},
+    too_rough=frozenset(),  # "impassable" speaks of wheels
+    passes=_GAPS
+    | {"stile", "horse_stile", "kissing_gate", "turnstile", "full-height_turnstile", "door"},
+    turn_costs=TurnCosts(0, 0, 0, 0, 0, 0, 0, 0),
+    u_turns="anywhere",
+)
+
+KINDS = {"car": CAR, "truck": TRUCK, "bicycle": BICYCLE, "foot": FOOT}
+HIGHWAY_CLASSES = tuple(
+    dict.fromkeys(
+        name for kind in KINDS.values() for name in (*kind.speeds, *kind.speeds_by_permission)
+    )
+)
