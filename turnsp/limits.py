@@ -11,5 +11,12 @@ MAX_DOWNLOAD_KM2 = 2500
 MAX_PROFILE_CELLS = 100_000_000  # distinct link profiles × time intervals
 MAX_APP_TRIPS = 20_000
 
+MAX_LINKS = 3_000_000  # of a table or a graph; a two-way road is two
+MAX_TURNS = 15_000_000  # pairs of links that meet
+MAX_TURNS_AT_NODE = 4_000_000  # 2,000 links in and 2,000 out
+MAX_TABLE_ROWS = 15_000_000  # of turns, movements or a profile
+MAX_TABLE_MB = 500  # one text table of a network; trips are streamed, and have no limit
+MAX_WORKBOOK_MB = 150  # unpacked
+
 MAX_SNAP_M = 1000.0
 MAX_RECONNECT_M = 150.0

@@ -90,7 +90,7 @@ def assemble(
         tail=tail,
         head=head,
         twin=_twins(tail, head, lines),
-        link_flags=np.array([link.flags for link in links], np.uint8),
+        link_flags=np.array([link.flags for link in links], np.uint16),
         cost=cost,
         cost_unit=frame.cost_unit,
         length=length,

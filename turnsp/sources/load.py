@@ -13,6 +13,7 @@ from pathlib import Path
 from turnsp.errors import InputError
 from turnsp.files import PathLike, bundled, check_unpacked_size, read_head
 from turnsp.network.network import Network
+from turnsp.roads.vehicle import Vehicle, as_vehicle
 from turnsp.sources.osm.loader import load_osm
 from turnsp.sources.osm.unpack import is_pbf
 from turnsp.sources.planning.gmns import load_gmns
@@ -27,6 +28,7 @@ SAMPLES = {"helsinki": "helsinki.osm.pbf", "sioux-falls": "sioux-falls", "kim": 
 _PAPER = "Lim and Kim, A shortest path algorithm for real road network based on path overlap"
 _OSM_SUFFIXES = (".osm", ".pbf", ".gz", ".bz2", ".xml")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+UPLOAD_SUFFIXES = (*_OSM_SUFFIXES, *_TABLE_SUFFIXES, ".tntp", ".graphml", ".zip")
 _LINK_WORD = re.compile("link|edge|net(?=$)", re.IGNORECASE)
 
 
@@ -37,6 +39,7 @@ def load(
     crs: str | None = None,
     turns: Iterable[Turn] | PathLike | None = None,
     profile: PathLike | RandomProfile | None = None,
+    vehicle: str | Vehicle = "car",
 ) -> Network:
     """Open a network.
 
@@ -50,7 +53,12 @@ def load(
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give a sample's name or a path; got {source!r}.")
-    if isinstance(source, str) and source in SAMPLES:
+    if as_vehicle(vehicle) != Vehicle():
+        network = load_osm(
+            bundled("sample_data") / SAMPLES[source] if source in SAMPLES else Path(source), vehicle
+        )
+        network = network.changed(name=source) if source in SAMPLES else network
+    elif isinstance(source, str) and source in SAMPLES:
         network = _load_sample(source)
     elif source and os.path.exists(path := Path(source).expanduser()):  # noqa: PTH110 (never raises)
         network = _load_path(path, None if nodes is None else Path(nodes), crs and str(crs))
@@ -88,8 +96,8 @@ def _load_path(path: Path, nodes: Path | None, crs: str | None) -> Network:
     if head.startswith(b"PK") and suffix != ".xlsx":
         return _load_zip(path, crs)
     if head.startswith(b"PK"):
-        network = load_link_table(path, nodes or Table.in_workbook(path, NODE_SCHEMA), crs)
-        return _with_own_turns(network, Table.in_workbook(path, TURN_SCHEMA))
+        network = load_link_table(path, nodes or Table.find(path, NODE_SCHEMA), crs)
+        return _with_own_turns(network, Table.find(path, TURN_SCHEMA))
     if path.name.lower() == "link.csv" and _is_gmns(_tables_in(path.parent)):
         return _load_folder(path.parent, path.resolve().parent.name, crs)
     return load_link_table(path, nodes or _node_file_beside(path), crs)

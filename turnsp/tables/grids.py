@@ -2,17 +2,14 @@
 
 import codecs
 import csv
-import zipfile
-from collections.abc import Callable, Iterator
-from datetime import datetime, time, timedelta
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
 
 from turnsp.errors import InputError
-from turnsp.files import check_unpacked_size, read_head
-
-Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # each with its number, as an editor shows it
+from turnsp.files import read_head
+from turnsp.tables.cells import Grid, Rows
+from turnsp.tables.sheets import sheet_grids
 
 _DELIMITERS = (",", ";", "\t", "|")
 _BYTE_ORDER_MARKS = (
@@ -24,24 +21,45 @@ _BYTE_ORDER_MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp949", "gb18030"]
 _LINES_SAMPLED = 2000
 _LONGEST_CELL = 10_000_000  # the default is too short for a long WKT line
-
-
-class Grid(NamedTuple):
-    """One way to read a file: a sheet of a workbook, or text split at one delimiter."""
-
-    rows: Callable[[], Rows]
-    delimiter: str = ""
-    warnings: tuple[str, ...] = ()
+_BLOCK = 1 << 24
 
 
 def candidate_grids(path: Path) -> list[Grid]:
     head = read_head(path)
     if head.startswith(b"PK\x03\x04"):
-        return [Grid(partial(_sheet_rows, path, name)) for name in _sheet_names(path)]
+        return sheet_grids(path)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path.name} is an old Excel file. Save it as .xlsx or CSV.")
+    lines = count_lines(path)
     encoding, warnings = detect_encoding(path)
-    return [Grid(partial(_text_rows, path, encoding, d), d, warnings) for d in _DELIMITERS]
+    return [
+        Grid(
+            path.name,
+            partial(_text_rows, path, encoding, delimiter),
+            delimiter,
+            warnings,
+            row_count=lines,
+            byte_count=path.stat().st_size,
+        )
+        for delimiter in _DELIMITERS
+    ]
+
+
+def count_lines(path: Path) -> int:
+    lines = 0
+    for block in _blocks(path):
+        breaks = block.count(b"\n") or block.count(b"\r")
+        if not breaks and len(block) == _BLOCK:
+            raise InputError(
+                f"{path.name} has a line of over {_BLOCK >> 20} MB, so it is no table."
+            )
+        lines += breaks
+    return lines
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from iter(partial(file.read, _BLOCK), b"")
 
 
 def detect_encoding(path: Path) -> tuple[str, tuple[str, ...]]:
@@ -57,6 +75,15 @@ def detect_encoding(path: Path) -> tuple[str, tuple[str, ...]]:
         raise InputError(
             f"{path.name} holds NUL bytes, so it is not a text file. Save it as CSV or .xlsx."
         )
+    try:
+        for _ in codecs.iterdecode(_blocks(path), "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return _legacy_encoding(path)
+    return "utf-8-sig", ()
+
+
+def _legacy_encoding(path: Path) -> tuple[str, tuple[str, ...]]:
     valid = 0
     invalid: list[tuple[int, int, bytes]] = []  # row, bad bytes, line
     with path.open("rb") as file:
@@ -64,10 +91,10 @@ def detect_encoding(path: Path) -> tuple[str, tuple[str, ...]]:
             if not line.isascii():
                 text = line.decode(errors="replace")
                 broken = text.count("\ufffd") - line.count("\ufffd".encode())
-                valid += sum(not character.isascii() for character in text) - broken
-                invalid += [(number, broken, line)] * (broken > 0 and len(invalid) < _LINES_SAMPLED)
-    if not invalid:
-        return "utf-8-sig", ()
+                valid += len(text) - len(text.encode("ascii", "ignore")) - broken
+                invalid += [(number, broken, line)] * (broken > 0)
+                if len(invalid) == _LINES_SAMPLED:
+                    break
     if valid > 2 * sum(broken for _, broken, _ in invalid):
         raise InputError(
             f"{path.name}, row {invalid[0][0]}: the file is UTF-8, but this row is not. Retype it."
@@ -110,54 +137,3 @@ def _text_rows(path: Path, encoding: str, delimiter: str) -> Rows:
                 number = reader.line_num + 1
         except (csv.Error, UnicodeError) as error:
             raise InputError(f"{path.name}, row {number}: {error}. Save the file again.") from error
-
-
-def _open_workbook(path: Path, file: Any) -> Any:
-    import openpyxl
-
-    with zipfile.ZipFile(file) as archive:
-        check_unpacked_size(path.name, sum(member.file_size for member in archive.infolist()))
-    return openpyxl.load_workbook(file, read_only=True, data_only=True)
-
-
-def _sheet_names(path: Path) -> list[str]:
-    try:
-        with path.open("rb") as file:
-            return [sheet.title for sheet in _open_workbook(path, file).worksheets]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise _bad_workbook(path) from error
-
-
-def _sheet_rows(path: Path, name: str) -> Rows:
-    try:
-        with path.open("rb") as file:
-            sheet = _open_workbook(path, file)[name]
-            sheet.reset_dimensions()  # some programs write them wrong
-            for number, cells in enumerate(sheet.iter_rows(), 1):
-                yield number, [_cell_text(cell) for cell in cells]
-    except Exception as error:
-        raise _bad_workbook(path) from error
-
-
-def _bad_workbook(path: Path) -> InputError:
-    return InputError(f"{path.name} is not a readable .xlsx workbook. Save it again, or as CSV.")
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, timedelta):
-        value = (datetime.min + value).time()
-    if isinstance(value, datetime) and value.year <= 1900:  # a time of day, to a spreadsheet
-        value = value.time()
-    if isinstance(value, time):
-        return value.isoformat("seconds")
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if value == int(value):  # a format such as 000 is how a sheet shows leading zeros
-            pattern = cell.number_format or ""
-            return str(int(value)).zfill(len(pattern) if set(pattern) == {"0"} else 0)
-        return f"{value!r}e0" if "e" not in repr(value) else repr(value)  # never a thousands mark
-    return str(value)

@@ -1,58 +1,50 @@
 """Find a table's header and columns, and read its cells with errors that say where."""
 
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from turnsp.errors import InputError
-from turnsp.tables import units
-from turnsp.tables.grids import Grid, candidate_grids
-from turnsp.tables.numbers import readings
-from turnsp.tables.writing import FORMULA_STARTS
+from turnsp.limits import MAX_TABLE_MB
+from turnsp.tables import numbers, units
+from turnsp.tables.cells import Grid, Rows, tidy
+from turnsp.tables.frames import frame_grid
+from turnsp.tables.grids import candidate_grids
+from turnsp.tables.headers import Column, Schema, match_columns, squash, words_of
+from turnsp.tables.survey import Survey, survey
 
 _ROWS_ABOVE_HEADER = 50
-_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f")
-_WHOLE_NUMBER_AS_FLOAT = re.compile(r"(-?\d+)\.0")  # how pandas writes ids in a column with gaps
+_WHOLE_NUMBER_AS_FLOAT = re.compile(r"(-?\d+)([.,])(0+)")  # as pandas and dBase write ids
 _ROUNDED_BY_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d\d")
-_UNIT_IN_BRACKETS = re.compile(r"(.+?)[(\[](.*)[)\]]")
-_UNIT_AFTER = re.compile(r"(.+)[\s_-]([A-Za-z/]+)")
-_YES = {"1", "true", "t", "yes", "y", "x", "1.0"}
-_NO = {"0", "false", "f", "no", "n", "0.0"}
-
-
-class Schema(NamedTuple):
-    kind: str
-    columns: Mapping[str, Sequence[str]]  # each name with its synonyms, the likeliest first
-    needs: Sequence[Sequence[str]]  # the header must hold all of one of these
-    wanted: str  # the same, for a person
-    may_be_empty: bool = False
+_WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z/]+)")
+_MOST_NAMED = 40
+YES = frozenset({"1", "true", "t", "yes", "y", "x", "1.0"})
+NO = frozenset({"0", "false", "f", "no", "n", "0.0"})
 
 
 class _NoHeaderError(InputError):
     pass
 
 
-class _Column(NamedTuple):
-    position: int
-    header: str
-    unit: str
-
-
 class Table:
-    """A CSV or xlsx file. Rows are read as they are asked for, so its size does not matter."""
+    """A CSV or xlsx file, a DataFrame, or the first of some grids that fits the schema.
 
-    def __init__(self, path: Path, schema: Schema) -> None:
-        self.name = path.name
-        self._may_be_empty = schema.may_be_empty
+    Rows are read as they are asked for, so its size does not matter. `Columns` reads it in bulk.
+    """
+
+    def __init__(self, source: Path | Sequence[Grid] | Any, schema: Schema) -> None:
+        if isinstance(source, Path):
+            source = candidate_grids(source)
+        grids = source if isinstance(source, list) else [frame_grid(source)]
+        self.schema = schema
         closest: list[str] = []
         most = -1
-        for grid in candidate_grids(path):
+        for grid in sorted(grids, key=lambda grid: schema.kind not in grid.title.casefold()):
             for number, cells in _top_rows(grid):
-                found = _match_columns(cells, schema)
+                found = match_columns(cells, schema)
                 if any(all(name in found for name in needed) for needed in schema.needs):
                     self._adopt(grid, number, cells, found)
                     return
@@ -60,83 +52,153 @@ class Table:
                     closest, most = cells, len(found)
         seen = ", ".join(closest)[:200] if closest else "nothing"
         raise _NoHeaderError(
-            f"{self.name} is not a {schema.kind} table: it needs a header row with "
-            f"{schema.wanted}. Found: {seen}."
+            f"{grids[0].name if grids else 'This'} is not a {schema.kind} table: it needs a "
+            f"header row with {schema.wanted}. Found: {seen}."
         )
 
     @classmethod
-    def in_workbook(cls, path: Path, schema: Schema) -> "Table | None":
-        """The first sheet that holds such a table, if any does."""
+    def find(cls, source: Path | Sequence[Grid], schema: Schema) -> "Table | None":
+        """The table, if the source holds one of this kind."""
         try:
-            return cls(path, schema)
+            return cls(source, schema)
         except _NoHeaderError:
             return None
 
     def _adopt(
-        self, grid: Grid, number: int, header: list[str], found: dict[str, list[_Column]]
+        self, grid: Grid, number: int, header: list[str], found: dict[str, list[Column]]
     ) -> None:
-        self._grid, self._header_row, self._header = grid, number, header
-        self.warnings = grid.warnings
+        self.grid, self.header_row, self.headers = grid, number, header
+        self.name, self.warnings = grid.name, grid.warnings
         for name, columns in found.items():
             if len(columns) > 1:
                 both = " and ".join(f"{c.position + 1} ({c.header!r})" for c in columns[:2])
                 raise InputError(
                     f"{self.name}, row {number}: columns {both} both give {name}. Rename one."
                 )
-        self._columns = {name: columns[0] for name, columns in found.items()}
-        taken = {column.position for column in self._columns.values()}
-        self.other_headers = [text for at, text in enumerate(header) if text and at not in taken]
+        self.columns = {name: columns[0] for name, columns in found.items()}
+        self._meanings = {name: name.replace("_", " ") for name in self.columns}
+        self.other_headers = self.unused
 
     def __iter__(self) -> Iterator["Row"]:
         empty = True
-        for number, raw in self._grid.rows():
-            cells = [_tidy(cell) for cell in raw]
-            if number > self._header_row and any(cells) and cells != self._header:
+        for number, raw in self.body():
+            if row := self.row(number, raw):
                 empty = False
-                yield Row(self, number, cells)
-        if empty and not self._may_be_empty:
+                yield row
+        if empty:
+            self.check_may_be_empty()
+
+    def body(self) -> Rows:
+        """What lies below the header, untidied."""
+        rows = self.grid.rows()
+        for number, _ in rows:
+            if number == self.header_row:
+                break
+        return rows
+
+    def row(self, number: int, raw: list[str]) -> "Row | None":
+        """None for an empty row, or the header over again."""
+        cells = [tidy(cell) for cell in raw]
+        return Row(self, number, cells) if any(cells) and cells != self.headers else None
+
+    def check_may_be_empty(self) -> None:
+        if not self.schema.may_be_empty:
             raise InputError(f"{self.name} has a header but no rows.")
 
+    def check_size(self, most_rows: int) -> None:
+        if self.grid.row_count - self.header_row > most_rows:
+            limit = f"{self.grid.row_count:,} rows, and the limit is {most_rows:,}"
+        elif self.grid.byte_count > MAX_TABLE_MB * 1_000_000:
+            limit = f"{self.grid.byte_count / 1e6:,.0f} MB, and the limit is {MAX_TABLE_MB} MB"
+        else:
+            return
+        raise InputError(f"{self.name} is too large: it holds {limit}. Use a smaller area.")
+
     def has(self, column: str) -> bool:
-        return column in self._columns
+        return column in self.columns
 
     def first_of(self, columns: Sequence[str]) -> str:
         return next(filter(self.has, columns))
 
     def header(self, column: str) -> str:
-        return self._columns[column].header if self.has(column) else column
+        return self.columns[column].header if self.has(column) else column
 
     def unit(self, column: str, known: Mapping[str, float], default: float) -> float:
         """The size of the unit that the column's header names, as in "length (km)"."""
-        unit = self._columns[column].unit
+        unit = self.unit_name(column)
         if unit and unit not in known:
             raise InputError(
-                f"{self.name}, row {self._header_row}, column {self.header(column)!r}: "
+                f"{self.name}, row {self.header_row}, column {self.header(column)!r}: "
                 f"the unit is not one of {', '.join(known)}."
             )
         return known.get(unit, default)
 
     def unit_name(self, column: str) -> str:
-        return self._columns[column].unit
+        return self.columns[column].unit
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that the file's unambiguous numbers use."""
-        marks: set[str] = set()
-        for row in self:
-            for cell in row.cells:
-                if len(cell) < 40 and len(values := readings(cell)) == 1:
-                    marks |= values.keys()
-        return marks
+    def _survey(self) -> Survey:
+        return survey(self.body())
 
-    def _decimal_mark(self, text: str) -> str | None:
-        """What a number such as 1,234 or 1.234 uses for its decimals, if that can be known."""
-        if "." in text and self._grid.delimiter != ";" and self._decimal_marks != {","}:
+    def decimal_mark(self, column: str, mark: str) -> str | None:
+        """What 1.234 or 1,234, whichever has this mark, uses for decimals; None if unknown."""
+        marks, delimiter = self._survey.decimal_marks, self.grid.delimiter
+        if mark == "." and delimiter in ("\t", "|") and not marks:
+            # Next to 950, 1.200 may well be twelve hundred.
+            if self.columns[column].position in self._survey.with_whole_numbers:
+                return None
+            doubt = (
+                f"{self.name}, column {self.header(column)!r}: every number has three digits "
+                "after a point. They were read as decimals, not as thousands."
+            )
+            self.warnings += (doubt,) * (doubt not in self.warnings)
+        if mark == "." and delimiter != ";" and marks != {","}:
             return "."
-        if len(self._decimal_marks) == 1:
-            mark = next(iter(self._decimal_marks))
-            return mark if mark in text or self._grid.delimiter == "," else None
-        return "," if "," in text and self._grid.delimiter == ";" else None
+        if len(marks) == 1:
+            return next(iter(marks)) if mark in marks or delimiter == "," else None
+        return "," if mark == "," and delimiter == ";" else None
+
+    # What was understood, and what was not.
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.grid.title})" if self.grid.title else self.name
+
+    def explain(self, column: str, meaning: str) -> None:
+        if self.has(column):
+            self._meanings[column] = meaning
+
+    def ignore(self, *columns: str) -> None:
+        for column in columns:
+            self._meanings.pop(column, None)
+
+    @property
+    def unused(self) -> list[str]:
+        used = {self.columns[column].position for column in self._meanings}
+        return [text for at, text in enumerate(self.headers) if text and at not in used]
+
+    def reading(self) -> tuple[str, ...]:
+        used = sorted((self.columns[column], meaning) for column, meaning in self._meanings.items())
+        meanings = "; ".join(f"{column.header} → {meaning}" for column, meaning in used)
+        unused = (f"{self.label}, columns not used: {listed(self.unused)}.",) * bool(self.unused)
+        return (f"{self.label}, a {self.schema.kind} table: {meanings}.", *unused)
+
+    def doubts(self) -> tuple[str, ...]:
+        """Its warnings, with one for the unused columns that look as if they should count."""
+        known = {column.position for column in self.columns.values()}
+        telling = [
+            repr(text)
+            for at, text in enumerate(self.headers)
+            if at not in known
+            and not self.schema.telling.isdisjoint((squash(text), *words_of(text)))
+            and self._survey.may_have_values(at)
+        ]
+        if not telling:
+            return self.warnings
+        subject = (
+            f"column {telling[0]} is" if len(telling) == 1 else f"columns {listed(telling)} are"
+        )
+        return (*self.warnings, f"{self.label}: the {subject} not used, and may matter.")
 
 
 class Row(NamedTuple):
@@ -150,17 +212,20 @@ class Row(NamedTuple):
 
     def text(self, column: str) -> str:
         """The cell, or "" if it or its column is missing."""
-        found = self.table._columns.get(column)
+        found = self.table.columns.get(column)
         if found is None or found.position >= len(self.cells):
             return ""
         return self.cells[found.position]
 
-    def required(self, column: str) -> str:
-        if any(self.cells[len(self.table._header) :]):
+    def check_width(self) -> None:
+        if any(self.cells[len(self.table.headers) :]):
             raise InputError(
                 f"{self.table.name}, row {self.number}: it has more cells than the header. "
                 "Put quotation marks round any value that holds the separator."
             )
+
+    def required(self, column: str) -> str:
+        self.check_width()
         if text := self.text(column):
             return text
         raise self.error(column, "it is empty")
@@ -170,13 +235,18 @@ class Row(NamedTuple):
         if _ROUNDED_BY_SPREADSHEET.fullmatch(text):
             raise self.error(column, f"a spreadsheet rounded this id to {text}; format it as text")
         match = _WHOLE_NUMBER_AS_FLOAT.fullmatch(text)
+        if match and len(match[3]) == 3 and len(match[1]) <= 3:  # 1.000 may be a thousand
+            is_grouped = self.table.columns[column].position in self.table._survey.with_thousands
+            return text if is_grouped else match[1]
         return match[1] if match else text
 
     def value(self, column: str, low: float, high: float) -> float:
-        text = self.required(column)
-        values = readings(text)
+        return self._number(column, self.required(column), low, high)
+
+    def _number(self, column: str, text: str, low: float, high: float) -> float:
+        values = numbers.readings(text)
         if not values:
-            raise self.error(column, f"{text!r} is not a number")
+            raise self.error(column, f"{self.text(column)!r} is not a number")
         possible = {value for value in values.values() if low <= value <= high}
         if not possible:
             if low >= 0 > min(values.values()):
@@ -184,7 +254,7 @@ class Row(NamedTuple):
             raise self.error(column, f"{text} is not between {low:g} and {high:g}")
         if len(possible) == 1:
             return possible.pop()
-        if mark := self.table._decimal_mark(text):
+        if mark := self.table.decimal_mark(column, "." if "." in text else ","):
             return values[mark]
         raise self.error(
             column,
@@ -192,53 +262,55 @@ class Row(NamedTuple):
             "write it without a thousands mark, or with another number of decimals",
         )
 
+    def quantity(
+        self, column: str, low: float, high: float, known: Mapping[str, float], default: float
+    ) -> float:
+        """A number times the size of its unit: the cell's own, the header's or the default."""
+        parts = _WITH_UNIT.fullmatch(self.required(column))
+        if parts and squash(parts[2]) in known:
+            return self._number(column, parts[1], low, high) * known[squash(parts[2])]
+        return self.value(column, low, high) * self.table.unit(column, known, default)
+
+    def seconds(self, column: str, low: float, high: float, default: float = 1.0) -> float:
+        text = self.required(column)
+        if ":" not in text:
+            return self.quantity(column, low, high, units.TIME, default)
+        seconds = numbers.duration_s(text)
+        if seconds is None or not low <= seconds <= high:
+            raise self.error(column, f"{text!r} is not a clear duration; write it as 0:02:30")
+        return seconds
+
+    def time_of_day(self, column: str) -> int:
+        seconds = numbers.time_of_day(self.required(column))
+        if seconds is None:
+            raise self.error(
+                column, f"{self.text(column)!r} is not a time of day; write it as 07:30"
+            )
+        return seconds
+
+    def degrees(self, column: str, most: float) -> float:
+        text = self.required(column)
+        angle = None if numbers.readings(text) else numbers.degrees(text)
+        if angle is not None and abs(angle) > most:
+            raise self.error(column, f"{text} is more than {most:g} degrees")
+        return self.value(column, -most, most) if angle is None else angle
+
     def flag(self, column: str, *, default: bool) -> bool:
         word = self.text(column).casefold()
-        if word and word not in _YES | _NO:
+        if word and word not in YES | NO:
             raise self.error(column, f"{self.text(column)!r} is neither yes nor no")
-        return word in _YES if word else default
+        return word in YES if word else default
 
 
-def _top_rows(grid: Grid) -> Iterator[tuple[int, list[str]]]:
+def listed(names: Iterable[str], most: int = _MOST_NAMED) -> str:
+    names = [name[:60] for name in names]
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def _top_rows(grid: Grid) -> Rows:
     try:
-        for number, cells in islice(grid.rows(), _ROWS_ABOVE_HEADER):
-            yield number, [_tidy(cell) for cell in cells]
+        for number, cells in islice(grid.rows(), 1 if grid.arrays else _ROWS_ABOVE_HEADER):
+            yield number, [tidy(cell) for cell in cells]
     except InputError:
         if not grid.delimiter:  # with text, this may just be the wrong delimiter
             raise
-
-
-def _tidy(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
-    cell = cell.strip()
-    if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros
-        return cell[2:-1]
-    if cell.startswith("'") and cell.lstrip(" '").startswith(FORMULA_STARTS):  # see `as_text`
-        return cell[1:]
-    return cell
-
-
-def _squash(text: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
-
-
-def _match_columns(header: list[str], schema: Schema) -> dict[str, list[_Column]]:
-    """For each column of the schema, the header cells that spell its likeliest synonym."""
-    spelt: dict[str, list[_Column]] = {}
-    for position, text in enumerate(header[:1000]):
-        spelt.setdefault(_squash(text), []).append(_Column(position, text, ""))
-        if parts := _UNIT_IN_BRACKETS.fullmatch(text[:100]) or _UNIT_AFTER.fullmatch(text[:100]):
-            column = _Column(position, text, _squash(parts[2]))
-            if parts.re is _UNIT_IN_BRACKETS or column.unit in units.ALL:
-                spelt.setdefault(_squash(parts[1]), []).append(column)
-    found: dict[str, list[_Column]] = {}
-    taken: set[int] = set()
-    for name, synonyms in schema.columns.items():
-        for spelling in (name, *synonyms):
-            columns = [c for c in spelt.get(_squash(spelling), []) if c.position not in taken]
-            if columns:
-                found[name] = columns
-                taken.update(column.position for column in columns)
-                break
-    return found

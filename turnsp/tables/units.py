@@ -9,6 +9,7 @@ LENGTH = _spellings(
     (1.0, "m metre metres meter meters"),
     (1000.0, "km kilometre kilometres kilometer kilometers"),
     (0.3048, "ft foot feet"),
+    (0.9144, "yd yard yards"),
     (1609.344, "mi mile miles"),
 )
 TIME = _spellings(
@@ -17,8 +18,16 @@ TIME = _spellings(
     (3600.0, "h hr hrs hour hours"),
 )
 SPEED = _spellings(
-    (1 / 3.6, "kmh kph kmph kmhr"),
-    (0.44704, "mph mih"),
+    (1 / 3.6, "kmh kph kmph kmhr kilometerperhour kilometersperhour"),
+    (0.44704, "mph mih mileperhour milesperhour"),
     (1.0, "ms mps"),
+    (0.3048, "fts fps"),
+    (0.3048 / 60, "ftmin"),
 )
 ALL = LENGTH | TIME | SPEED
+
+
+def spelling(known: dict[str, float], size: float) -> str:
+    """The usual short name of the unit of this size."""
+    word = next(word for word in known if known[word] == size)
+    return {"kmh": "km/h", "ms": "m/s", "fts": "ft/s", "ftmin": "ft/min"}.get(word, word)

@@ -1,0 +1,206 @@
+"""A whole table as arrays. Plain cells are converted in bulk, and only odd ones through a Row."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from copy import copy
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+
+from turnsp.arrays import Array, Bools, Floats, Ints, Longs
+from turnsp.tables.cells import cell_text, tidy
+from turnsp.tables.table import Row, Table
+
+Value = TypeVar("Value")
+
+TEXT = np.dtypes.StringDType()
+_ROWS_AT_A_TIME = 5000
+_DIGITS = "0123456789"
+_MISSING = ("", "NA", "N/A", "#N/A", "nan", "NaN", "NULL", "null", "None", "none", "\\N")
+
+
+class Columns:
+    """The cells of the columns that the schema knows. Errors name the row, as a Row's do."""
+
+    def __init__(self, table: Table, most_rows: int) -> None:
+        table.check_size(most_rows)
+        self.table = table
+        positions = [column.position for column in table.columns.values()]
+        if table.grid.arrays:
+            self.row_numbers: Longs = np.arange(1, table.grid.row_count + 1)
+            arrays = [_from_array(table.grid.arrays[at]) for at in positions]
+        else:
+            self.row_numbers, arrays = _read(table, positions)
+        self._cells = dict(zip(table.columns, arrays, strict=True))
+        if not len(self):
+            table.check_may_be_empty()
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def where(self, rows: Array) -> "Columns":
+        part = copy(self)
+        part.row_numbers = self.row_numbers[rows]
+        part._cells = {name: cells[rows] for name, cells in self._cells.items()}
+        return part
+
+    def row(self, index: int) -> Row:
+        cells = [""] * len(self.table.headers)
+        for name, column in self.table.columns.items():
+            cells[column.position] = cell_text(self._cells[name][index])
+        return Row(self.table, int(self.row_numbers[index]), cells)
+
+    def refuse(self, faulty: Bools, column: str, problem: Callable[[str], str]) -> None:
+        """Raise an error for the first faulty row, if any. `problem` is given the cell's text."""
+        if faulty.any():
+            row = self.row(int(faulty.argmax()))
+            raise row.error(column, problem(row.text(column)))
+
+    def cells(self, column: str) -> Array:
+        """Text, empty where the column is missing; or geometries, where the source stored them."""
+        return self._cells[column] if column in self._cells else np.zeros(len(self), TEXT)
+
+    def filled(self, column: str) -> Bools:
+        cells = self.cells(column)
+        if cells.dtype != TEXT:
+            return cells.astype(np.bool_)
+        filled = cells != ""
+        if filled.any():
+            wordy = np.flatnonzero(filled & (np.strings.strip(cells, "-.," + _DIGITS) != ""))
+            filled[wordy] = [cell not in _MISSING for cell in cells[wordy].tolist()]
+        return filled
+
+    def has(self, column: str) -> bool:
+        """Whether the column is there, and holds anything."""
+        return self.table.has(column) and bool(self.filled(column).any())
+
+    def categories(self, column: str) -> tuple[Ints, list[str]]:
+        """Each row's place in the list of distinct cells, which is in order of appearance."""
+        if not self.table.has(column):
+            return np.zeros(len(self), np.int32), [""]
+        return factorize(self.cells(column).tolist())
+
+    def each(self, column: str, read: Callable[[Row], Value], dtype: Any) -> Array:
+        """`read` for every row, though it is called only once for each distinct cell."""
+        codes, _ = self.categories(column)
+        firsts = np.unique(codes, return_index=True)[1]
+        found = self.table.columns.get(column)
+        before = [""] * (found.position if found else 0)
+        cells = zip(self.row_numbers[firsts].tolist(), self.cells(column)[firsts], strict=True)
+        values = [read(Row(self.table, number, [*before, cell])) for number, cell in cells]
+        return np.array(values, dtype)[codes]
+
+    def flags(self, column: str, *, default: bool) -> Bools:
+        return self.each(column, lambda row: row.flag(column, default=default), np.bool_)
+
+    def ids(self, column: str) -> Array:
+        """Integers if every cell spells one exactly, and otherwise text."""
+        cells = self.cells(column)
+        if (integers := as_integers(cells)) is not None:
+            return integers
+        odd = (cells == "") | (np.strings.endswith(cells, "0") & _has(cells, ".", ","))
+        odd |= _has(cells, "E+")
+        cells = cells.copy()
+        cells[odd] = self._only(column, odd).each(column, lambda row: row.id(column), TEXT)
+        integers = as_integers(cells)
+        return cells if integers is None else integers
+
+    def values(
+        self,
+        column: str,
+        low: float,
+        high: float,
+        *,
+        may_be_empty: bool = False,
+        read: Callable[[Row], float] | None = None,
+    ) -> Floats:
+        """Numbers, with NaN for empty cells. `read` is for those that are no plain number."""
+        cells = self.cells(column)
+        values = np.full(len(self), np.nan)
+        marks = np.strings.strip(np.strings.lstrip(cells, "-"), _DIGITS)
+        for mark in ("", ".", ","):
+            plain = (marks == mark) & (cells != mark)
+            if mark and plain.any():
+                sizes = np.strings.str_len(cells)
+                unclear = plain & (sizes <= 8) & (np.strings.rfind(cells, mark) == sizes - 4)
+                if unclear.any() and self.table.decimal_mark(column, mark) != mark:
+                    plain &= ~unclear
+            with suppress(ValueError):
+                texts = np.strings.replace(cells[plain], ",", ".") if mark == "," else cells[plain]
+                values[plain] = texts.astype(np.float64)
+        odd = ~((low <= values) & (values <= high))
+        if may_be_empty and odd.any():
+            odd &= self.filled(column)
+        read = read or (lambda row: row.value(column, low, high))
+        values[odd] = self._only(column, odd).each(column, read, np.float64)
+        return values
+
+    def _only(self, column: str, rows: Bools) -> "Columns":
+        part = copy(self)
+        part.row_numbers, part._cells = self.row_numbers[rows], {column: self.cells(column)[rows]}
+        return part
+
+
+def factorize(values: Iterable[Value]) -> tuple[Ints, list[Value]]:
+    """Number the distinct values in order of appearance."""
+    numbers: dict[Value, int] = {}
+    codes = [numbers.setdefault(value, len(numbers)) for value in values]
+    return np.array(codes, np.int32), list(numbers)
+
+
+def as_integers(cells: Array) -> Longs | None:
+    """As `as_integer`, for all the cells or none."""
+    try:
+        integers = cells.astype(np.int64)
+    except (ValueError, OverflowError):
+        return None
+    is_exact = (integers.astype(TEXT) == cells) & (np.strings.str_len(cells) <= 18)
+    return integers if is_exact.all() else None
+
+
+def _has(cells: Array, *parts: str) -> Bools:
+    return np.logical_or.reduce([np.strings.find(cells, part) >= 0 for part in parts])
+
+
+def _read(table: Table, positions: list[int]) -> tuple[Longs, list[Array]]:
+    width, key = len(table.headers), positions[0]
+    key_header = table.headers[key]
+    number_parts: list[Longs] = [np.zeros(0, np.int64)]
+    parts: list[list[Array]] = [[np.zeros(0, TEXT)] for _ in positions]
+    body = table.body()
+    while chunk := list(islice(body, max(1, _ROWS_AT_A_TIME * 20 // max(width, 20)))):
+        numbers, rows = [], []
+        for number, cells in chunk:
+            if len(cells) != width or not cells[key].strip() or key_header in cells[key]:
+                if not (row := table.row(number, cells)):
+                    continue
+                row.check_width()
+                cells = cells + [""] * (width - len(cells))
+            numbers.append(number)
+            rows.append(cells)
+        number_parts.append(np.array(numbers, np.int64))
+        for at, part in zip(positions, parts, strict=True):
+            part.append(_tidied([cells[at] for cells in rows]))
+    return np.concatenate(number_parts), [np.concatenate(parts.pop(0)) for _ in positions]
+
+
+def _tidied(cells: Sequence[str]) -> Array:
+    joined = "".join(cells)
+    is_plain = joined.isascii() and "'" not in joined and '="' not in joined
+    return np.array(list(map(str.strip if is_plain else tidy, cells)), TEXT)
+
+
+def _from_array(values: Array) -> Array:
+    if values.dtype.kind == "f":
+        missing = np.isnan(values)
+        known = np.where(missing, 0, values)
+        is_whole = ((known == np.round(known)) & (np.abs(known) < 2**53)).all()
+        cells = (known.astype(np.int64) if is_whole else known).astype(TEXT)
+        cells[missing] = ""
+        return cells
+    if values.dtype.kind in "iubT":
+        return values.astype(TEXT)
+    if hasattr(next((value for value in values if value is not None), None), "geom_type"):
+        return values
+    return _tidied([cell_text(value) for value in values.tolist()])

@@ -1,0 +1,72 @@
+"""Which cell of a header row names which column, and in what unit."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from turnsp.tables import units
+
+_UNIT_IN_BRACKETS = re.compile(r"(.+?)[(\[](.*)[)\]]")
+_UNIT_AFTER = re.compile(r"(.+?)(?:[\s_-]in)?[\s_-]([A-Za-z/]+)")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_MOST_COLUMNS = 1000
+
+
+class Schema(NamedTuple):
+    kind: str
+    columns: Mapping[str, Sequence[str]]  # each name with its synonyms, the likeliest first
+    needs: Sequence[Sequence[str]]  # the header must hold all of one of these
+    wanted: str  # the same, for a person
+    may_be_empty: bool = False
+    telling: frozenset[str] = frozenset()  # words that make an unused column worth a warning
+
+
+class Column(NamedTuple):
+    position: int
+    header: str
+    unit: str
+
+
+def squash(text: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+
+
+def words_of(text: str) -> list[str]:
+    """The words of a header or a file's name, however they are joined."""
+    return re.findall(r"[^\W\d_]+|\d+", _CAMEL_HUMP.sub(" ", text).casefold())
+
+
+def match_columns(header: list[str], schema: Schema) -> dict[str, list[Column]]:
+    """For each column of the schema, the header cells that spell its likeliest synonym."""
+    spelt: dict[str, list[Column]] = {}
+    for position, text in enumerate(header[:_MOST_COLUMNS]):
+        for spelling, unit in dict(_spellings(text)).items():
+            spelt.setdefault(spelling, []).append(Column(position, text, unit))
+    found: dict[str, list[Column]] = {}
+    taken: set[int] = set()
+    for name, synonyms in schema.columns.items():
+        for spelling in (name, *synonyms):
+            columns = [c for c in spelt.get(squash(spelling), []) if c.position not in taken]
+            if columns:
+                # Of length and length_m, the one that says its unit is the one to trust.
+                with_unit = {column.unit: column for column in columns if column.unit}
+                is_clear = len({column.unit for column in columns}) == len(columns)
+                found[name] = [*with_unit.values()][:1] if with_unit and is_clear else columns
+                taken.update(column.position for column in columns)
+                break
+    return found
+
+
+def _spellings(text: str) -> Iterator[tuple[str, str]]:
+    """The names that a header could stand for, each with the unit that is then left over."""
+    whole = squash(text)
+    yield whole, whole if whole in units.ALL and len(whole) > 1 else ""
+    if parts := _UNIT_IN_BRACKETS.fullmatch(text[:100]):
+        yield squash(parts[1]), squash(parts[2])
+    elif parts := _UNIT_AFTER.fullmatch(_CAMEL_HUMP.sub(" ", text[:100])):
+        name, unit = squash(parts[1]), squash(parts[2])
+        if name.endswith("km") and unit == "h":  # speed_km_h
+            name, unit = name[:-2], "kmh"
+        if unit in units.ALL:
+            yield name, unit
