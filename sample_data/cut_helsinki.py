@@ -7,11 +7,31 @@ import sys
 
 import osmium
 
+from turnsp.roads.vehicle import VEHICLES, Vehicle
+from turnsp.roads.vehicle_kinds import HIGHWAY_CLASSES
 from turnsp.sources.osm.scenery import KINDS, kind_of
-from turnsp.sources.osm.tags import CLASS_SPEED, NODE_KEYS, ROAD_KEYS
+from turnsp.sources.osm.tags import road_keys
 
 SCENERY_KEYS = tuple(key for rules in KINDS.values() for key, _ in rules)
-KEPT_KEYS = (*ROAD_KEYS, *NODE_KEYS, *SCENERY_KEYS, "traffic_signals", "direction", "tunnel")
+RULE_KEYS = tuple(key.rstrip("=") for kind in VEHICLES for key in road_keys(Vehicle(kind)))
+NODE_KEYS = ("barrier", "locked", "kerb", "crossing", "traffic_signals", "direction")
+SIGN_KEYS = ("name", "ref", "destination", "destination:ref")
+
+
+def is_travelled(tags: osmium.osm.TagList) -> bool:
+    return tags.get("highway") in HIGHWAY_CLASSES or tags.get("man_made") == "pier"
+
+
+def kept_tags(item: osmium.osm.OSMObject) -> dict[str, str]:
+    tags = dict(item.tags)
+    if tags.get("type") == "restriction":
+        return tags
+    if item.is_node():
+        return {k: v for k, v in tags.items() if k.startswith((*RULE_KEYS, *NODE_KEYS))}
+    if item.is_way() and is_travelled(item.tags):
+        keys = (*RULE_KEYS, *SCENERY_KEYS)
+        return {k: v for k, v in tags.items() if k.startswith(keys) or k in SIGN_KEYS}
+    return {k: v for k, v in tags.items() if k in (*SCENERY_KEYS, "tunnel")}
 
 
 def cut(source: str, target: str) -> None:
@@ -21,7 +41,7 @@ def cut(source: str, target: str) -> None:
             relations.add(relation.id)
             ways.update(member.ref for member in relation.members if member.type == "w")
     for way in osmium.FileProcessor(source, osmium.osm.WAY):
-        if way.id in ways or way.tags.get("highway") in CLASS_SPEED or kind_of(way.tags):
+        if way.id in ways or is_travelled(way.tags) or kind_of(way.tags):
             ways.add(way.id)
             nodes.update(node.ref for node in way.nodes)
 
@@ -31,11 +51,7 @@ def cut(source: str, target: str) -> None:
     with osmium.SimpleWriter(output, overwrite=True) as writer:
         for item in osmium.FileProcessor(source):
             if item.id in wanted[item.type_str()]:
-                tags = dict(item.tags)
-                if tags.get("type") != "restriction":
-                    named = ("name", "ref") if item.is_way() and "highway" in tags else ()
-                    tags = {k: v for k, v in tags.items() if k.startswith(KEPT_KEYS) or k in named}
-                writer.add(item.replace(tags=tags))
+                writer.add(item.replace(tags=kept_tags(item)))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,12 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import turnsp
+from turnsp.roads.conditions import HORIZON_MINUTES, minutes_in_force
+from turnsp.roads.vehicle import VEHICLES, Vehicle
 from turnsp.sources.online.addresses import parse_point
-from turnsp.sources.osm.tags import read_road, stops_cars
+from turnsp.sources.osm.barriers import read_barrier
+from turnsp.sources.osm.tags import read_road
 from turnsp.sources.osm.times import read_signs
-from turnsp.traffic.conditions import HORIZON_MINUTES, minutes_in_force
 
 EXAMPLES = int(os.environ.get("TURNSP_FUZZ_EXAMPLES", 0))
 fuzz = settings(
@@ -47,12 +49,19 @@ TAG_KEYS = st.sampled_from(
         "surface",
         "barrier",
         "service",
+        "maxheight",
+        "maxweight",
+        "width",
+        "hov",
+        "locked",
+        "opening_hours",
+        "bicycle",
     ]
 )
-TAG_VALUES = soup("50¦0¦-1¦.¦,¦;¦|¦ mph¦none¦yes¦no¦DE:¦zone¦left¦1e9¦²¦٣¦ ¦nan¦destination")
+TAG_VALUES = soup("50¦0¦-1¦.¦,¦;¦|¦ mph¦none¦yes¦no¦DE:¦zone¦left¦1e9¦²¦٣¦ ¦nan¦destination¦'¦ t")
 TIMES = soup(
     "no_left_turn¦none¦ @ ¦(¦)¦;¦,¦-¦ ¦Mo¦Fr¦Su¦PH¦SH¦Jan¦Feb 30¦Dec 31¦07:00¦24:00¦48:00¦7¦sunset¦sunrise"
-    '¦off¦24/7¦+¦[-1]¦/0¦/2¦week 53¦2026¦9999¦easter¦ +999 days¦||¦"¦pm',
+    '¦off¦24/7¦+¦[-1]¦/0¦/2¦week 53¦2026¦9999¦easter¦ +999 days¦||¦"¦pm¦ AND ¦ except ¦weight>¦winter',
     12,
 )
 TIME_KEYS = st.sampled_from(
@@ -83,18 +92,28 @@ HEADERS = st.sampled_from(
 
 
 @fuzz
-@given(st.dictionaries(TAG_KEYS, TAG_VALUES), st.sampled_from(["motorway", "residential", "track"]))
-def test_tags(tags, highway):
-    road = read_road(tags | {"highway": highway})
-    assert road is None or 2 < road.forward.speed_kmh <= 200
-    assert stops_cars(tags) in (True, False)
+@given(
+    tags=st.dictionaries(TAG_KEYS, TAG_VALUES),
+    timed=st.dictionaries(TAG_KEYS, st.tuples(TAG_VALUES, TIMES).map(" @ ".join), max_size=2),
+    highway=st.sampled_from(["motorway", "residential", "track"]),
+    vehicle=st.sampled_from(VEHICLES).map(Vehicle),
+)
+def test_tags(tags, timed, highway, vehicle):
+    tags |= {f"{key}:conditional": value for key, value in timed.items()}
+    barrier, _ = read_barrier(tags, vehicle)
+    timetables = [barrier.timetable(barrier.usual_access)]
+    if road := read_road(tags | {"highway": highway}, vehicle):
+        assert 2 < road.forward.speed_kmh <= 200
+        timetables += [road.forward.timetable, road.backward.timetable]
+    for timetable in filter(None, timetables):
+        assert not (timetable.factors(date(2026, 12, 30), (60.17, 24.94)) <= 0).any()
 
 
 @fuzz
 @given(st.dictionaries(TIME_KEYS, TIMES), TIMES)
 def test_time_conditions(tags, hours):
     for each in (tags, {"restriction:conditional": f"no_left_turn @ ({hours})"}):
-        for sign in read_signs({"restriction": "no_u_turn"} | each) or ():
+        for sign in read_signs({"restriction": "no_u_turn"} | each, Vehicle()) or ():
             if sign.when:  # None, on some day, means that the ban always applies
                 minutes = minutes_in_force(sign.when, date(2026, 12, 30), (60.17, 24.94))
                 assert minutes is None or minutes.shape == (HORIZON_MINUTES,)

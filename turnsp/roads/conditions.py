@@ -1,7 +1,7 @@
 """When a timed rule is in force.
 
-A condition is one or more periods in OpenStreetMap's opening-hours syntax, joined by "AND" (both
-hold) and "except" (the second does not). An empty condition always holds.
+A condition is made of periods in OpenStreetMap's opening-hours syntax. "A AND B except C AND D
+except E" holds in A and B, unless C and D both hold, or E does. An empty condition always holds.
 """
 
 import re
@@ -17,7 +17,6 @@ AND, EXCEPT = "AND", "except"
 HORIZON_MINUTES = 3 * 24 * 60  # from the midnight before departure
 
 _LONGEST_PERIOD = 255  # OpenStreetMap's own limit on a tag
-_JOINT = re.compile(rf"\b({AND}|{EXCEPT})\b")
 _RULE_END = re.compile(r";|(?<=\d:\d\d)(?:\s*,\s*(?=[A-Z])|\s+(?=[PS]H\b))")
 _OFF = re.compile(r"\b(off|closed)\s*$")
 _NEEDS_PLACE = re.compile(r"PH|sunrise|sunset|dawn|dusk")
@@ -31,7 +30,11 @@ def is_readable(period: str) -> bool:
     # A comment makes the state "unknown", and two sunsets cannot be told from an empty range.
     if len(period) > _LONGEST_PERIOD or '"' in period or not period.strip():
         return False
-    return minutes_in_force(period, date(2000, 1, 1), None) is not None
+    return EXCEPT not in period and minutes_in_force(period, date(2000, 1, 1), None) is not None
+
+
+def mentions_school_holidays(condition: str) -> bool:
+    return bool(_SCHOOL_HOLIDAYS.search(condition))
 
 
 @lru_cache(maxsize=4096)
@@ -43,18 +46,23 @@ def minutes_in_force(
     `place` is (latitude, longitude), for public holidays, seasons and the sun. School holidays are
     not known, so any day may be one: whichever makes the rule stricter, given that it `restricts`.
     """
-    holds = np.ones(HORIZON_MINUTES, np.bool_)
-    first, *rest = _JOINT.split(condition)
-    periods = [(AND, first)] * bool(first.strip()) + [*zip(rest[::2], rest[1::2], strict=True)]
+    rule, *exceptions = condition.split(EXCEPT)
     try:
-        for joint, period in periods:
-            minutes = _period(period, day, place, widest=restricts == (joint == AND))
-            holds &= minutes if joint == AND else ~minutes
+        holds = _overlap(rule, day, place, widest=restricts)
+        for exception in exceptions:
+            holds &= ~_overlap(exception, day, place, widest=not restricts)
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in the library's Rust core is not an Exception
         return None
     holds.flags.writeable = False  # callers share it
+    return holds
+
+
+def _overlap(text: str, day: date, place: tuple[float, float] | None, *, widest: bool) -> Bools:
+    holds = np.ones(HORIZON_MINUTES, np.bool_)
+    for period in text.split(AND) if text.strip() else ():
+        holds &= _period(period, day, place, widest=widest)
     return holds
 
 

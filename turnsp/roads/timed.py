@@ -22,6 +22,11 @@ class LinkTimetable(NamedTuple):
     untimed_factor: float  # when there is no departure time
     description: str  # such as "closed Su 07:00-14:00"
 
+    @property
+    def is_ever_local(self) -> bool:
+        factors = (factor for schedule in self.schedules for _, factor in schedule)
+        return any(map(math.isnan, (self.untimed_factor, *factors)))
+
     def factors(self, day: date, place: tuple[float, float] | None) -> Singles:
         """What multiplies the link's cost, by the minute in which it is entered.
 

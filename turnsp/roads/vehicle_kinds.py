@@ -31,19 +31,23 @@ class VehicleKind:
     speeds: Mapping[str, float]
     speeds_by_permission: Mapping[str, float]  # classes that are closed unless a tag opens them
     top_speed: float
+    share_of_limit: float = 1.0
     surface_speeds: Mapping[str, float] = field(default_factory=dict)  # the most on each
     local_classes: frozenset[str] = frozenset()  # never a short cut
     pushing_speed: float | None = None  # where it may only be wheeled
     # How many times longer a road of each class feels than it takes; 1 where not listed.
     dislikes: Mapping[str, float] = field(default_factory=dict)
+    lane_key: str = ""  # the tag for a lane of its own, which takes most of the dislike away
 
-    too_rough: frozenset[str]  # values of smoothness
+    too_rough: frozenset[str]  # values of smoothness and of sac_scale
     passes: frozenset[str]  # barriers; any other stops it
 
     turn_costs: TurnCosts
     u_turns: str = "points"  # the default of `Network.with_rules`
     needs_room_to_turn: bool = False
 
+
+FERRY_KMH = 15.0  # where no duration is mapped
 
 _OPENINGS = frozenset({
     "no", "entrance", "gate", "lift_gate", "swing_gate", "sliding_gate", "sliding_beam",
@@ -58,6 +62,7 @@ UNPAVED_SURFACES = frozenset({
     "unpaved", "compacted", "fine_gravel", "gravel", "pebblestone", "rock", "dirt", "ground",
     "earth", "sand", "grass", "mud", "woodchips", "clay", "shells", "salt", "snow", "ice",
 })  # fmt: skip
+_ALPINE = frozenset({"alpine_hiking", "demanding_alpine_hiking", "difficult_alpine_hiking"})
 _STREETS = (
     "trunk", "trunk_link", "primary", "primary_link", "secondary", "secondary_link", "tertiary",
     "tertiary_link", "unclassified", "residential", "road", "living_street", "service", "track",
@@ -79,6 +84,7 @@ CAR = VehicleKind(
     },
     speeds_by_permission={"track": 10, "pedestrian": 7},
     top_speed=160,
+    share_of_limit=0.8,
     surface_speeds=dict.fromkeys([*UNPAVED_SURFACES, "cobblestone"], 30) | {"compacted": 50},
     local_classes=frozenset({"service", "track", "pedestrian"}),
     too_rough=frozenset({"horrible", "very_horrible", "impassable"}),
@@ -92,8 +98,9 @@ TRUCK = replace(
     modes=("hgv", "motor_vehicle", "vehicle"),
     also_barred_by=("goods", "motorcar"),
     size={"height_m": 4.0, "width_m": 2.5, "length_m": 12.0, "weight_t": 18.0},
-    speeds={name: 0.85 * speed for name, speed in CAR.speeds.items()},
+    speeds={name: 0.9 * speed for name, speed in CAR.speeds.items()},
     top_speed=80,
+    share_of_limit=0.72,
     turn_costs=TurnCosts(6, 12, 15, 5, 6, 10, 240, 60),
     needs_room_to_turn=True,
 )
@@ -116,7 +123,9 @@ BICYCLE = VehicleKind(
         "primary": 1.35, "primary_link": 1.35, "secondary": 1.2, "secondary_link": 1.2,
         "tertiary": 1.1, "tertiary_link": 1.1, "service": 1.1,
     },
-    too_rough=frozenset({"very_horrible", "impassable"}),
+    lane_key="cycleway",
+    too_rough=_ALPINE
+    | {"mountain_hiking", "demanding_mountain_hiking", "very_horrible", "impassable"},
     passes=_GAPS,
     turn_costs=TurnCosts(2, 5, 1, 2, 2, 6, 12, 8),
     u_turns="anywhere",
@@ -129,12 +138,15 @@ FOOT = VehicleKind(
     speeds=dict.fromkeys(
         (*_STREETS, "footway", "pedestrian", "path", "platform", "corridor", "elevator"), 5
     )
-    | {"cycleway": 5, "bridleway": 5, "steps": 3},
-    speeds_by_permission={"busway": 5, "motorway": 5, "motorway_link": 5},
+    | {"steps": 3},
+    speeds_by_permission=dict.fromkeys(
+        ("cycleway", "bridleway", "busway", "motorway", "motorway_link"), 5
+    ),
     top_speed=5,
     surface_speeds={"sand": 3, "mud": 3},
     dislikes={"trunk": 1.5, "trunk_link": 1.5, "primary": 1.1, "primary_link": 1.1},
-    too_rough=frozenset(),  # "impassable" speaks of wheels
+    lane_key="sidewalk",
+    too_rough=_ALPINE,  # smoothness speaks of wheels
     passes=_GAPS
     | {"stile", "horse_stile", "kissing_gate", "turnstile", "full-height_turnstile", "door"},
     turn_costs=TurnCosts(0, 0, 0, 0, 0, 0, 0, 0),
@@ -147,3 +159,4 @@ HIGHWAY_CLASSES = tuple(
         name for kind in KINDS.values() for name in (*kind.speeds, *kind.speeds_by_permission)
     )
 )
+MODES = tuple(dict.fromkeys(mode for kind in KINDS.values() for mode in kind.modes))

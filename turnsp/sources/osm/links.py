@@ -1,27 +1,41 @@
 """Cut OSM ways into directed links between junctions."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from turnsp.arrays import Array, Bools, Bytes, Floats, Ints, Longs
 from turnsp.roads.geometry import Shapes, curve_order, measure_along
-from turnsp.roads.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, Roads
+from turnsp.roads.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, Roads, Signpost
+from turnsp.roads.timed import LinkTimetable
+from turnsp.roads.vehicle import Vehicle
+from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.ferries import sailing_speeds
 from turnsp.sources.osm.reader import OsmData, Ways
-from turnsp.sources.osm.tags import (
-    CLASS_SPEED,
-    TURNING_PLACES,
-    Access,
-    Road,
-    Tags,
-    stops_cars,
-)
+from turnsp.sources.osm.slip_roads import capped_speeds
+from turnsp.sources.osm.tags import TURNING_PLACES, Road
+from turnsp.sources.osm.timetables import NEVER_CHANGES
 
 _STOP_LINE_M = 40.0
-_CLASS_NAMES = tuple(CLASS_SPEED)
 
 
-def build_roads(data: OsmData) -> Roads | None:
-    """None if there is no road at all."""
-    ways = data.ways
+class _RoadTable(NamedTuple):
+    """By kind of road and, where there are two columns, by direction."""
+
+    access: Bytes
+    speed: Floats
+    flags: NDArray[np.uint16]
+    timetable: Ints
+    timetables: tuple[LinkTimetable, ...]
+    dislike: Floats
+    road_class: Ints
+    class_names: tuple[str, ...]
+
+
+def build_roads(data: OsmData, vehicle: Vehicle, barrier_ids: list[int]) -> Roads | None:
+    """None if there is no road at all. Links end at barriers, but do not yet obey them."""
+    ways, table = data.ways, _road_table(data.ways.roads, vehicle)
     points, way_of_point, starts_run = _usable_points(ways)
     if not len(points):
         return None
@@ -31,46 +45,52 @@ def build_roads(data: OsmData) -> Roads | None:
     flags = {node: flag for node, tags in data.node_tags.items() if (flag := _node_flags(tags))}
     vias = [ref for r in data.restrictions for kind, ref, _ in r.members if kind == "n"]
     _, repeat, uses = np.unique(point_id, return_inverse=True, return_counts=True)
-    is_cut = starts_run | ends_run | (uses[repeat] > 1) | np.isin(point_id, [*flags, *vias])
+    is_cut = starts_run | ends_run | (uses[repeat] > 1)
+    is_cut |= np.isin(point_id, [*flags, *vias, *barrier_ids])
     cuts = np.flatnonzero(is_cut).astype(np.int32)
     is_piece = ~ends_run[cuts[:-1]]
     begin, end = cuts[:-1][is_piece], cuts[1:][is_piece]
+    node_points, node_of_point = _number_nodes(cuts, point_id, lon, lat)
 
-    # Nodes and links are numbered along a curve, so that a search stays in the processor's cache.
-    _, one_point, node_of_cut = np.unique(point_id[cuts], return_index=True, return_inverse=True)
-    order = curve_order(lon[cuts[one_point]], lat[cuts[one_point]])
-    node_points = cuts[one_point][order]
-    node_of_point = np.empty(len(points), np.int32)
-    node_of_point[cuts] = np.argsort(order)[node_of_cut]
-
-    access, speed, link_flags, road_class = _road_table(ways.roads)
     way = way_of_point[begin]
     is_named = np.isin(ways.id[way], [ref for r in data.restrictions for _, ref, _ in r.members])
-    keep = _drawn_once(begin, end, node_of_point, access[ways.road[way]], is_named)
+    keep = _drawn_once(begin, end, node_of_point, table.access[ways.road[way]], is_named)
     begin, end = begin[keep], end[keep]
 
     # Row 2p is piece p forwards, and row 2p + 1 is the same piece backwards.
     first, last = np.column_stack((begin, end)).ravel(), np.column_stack((end, begin)).ravel()
     side = np.arange(len(first)) % 2
-    kind = ways.road[way_of_point[first]]
-    rows = np.flatnonzero(access[kind, side] != Access.CLOSED)
+    rows = np.flatnonzero(table.access[ways.road[way_of_point[first]], side])
     rows = rows[np.argsort(node_of_point[first[rows]], kind="stable")]
     link_of_row = np.full(len(first), -1, np.int32)
     link_of_row[rows] = np.arange(len(rows))
-    first, last, side, kind = first[rows], last[rows], side[rows], kind[rows]
-    way = way_of_point[first]
+    first, last, side = first[rows], last[rows], side[rows]
+    way, tail, head = way_of_point[first], node_of_point[first], node_of_point[last]
+    kind, node_id = ways.road[way], point_id[node_points]
 
     along = measure_along(lon, lat, starts_run, geographic=True)
     shapes = Shapes(True, lon, lat, along, point_id, first, last)
+    length, speed = shapes.lengths(), table.speed[kind, side]
+    if data.crossings:
+        way_length = _whole_lengths(ways, way_of_point, starts_run, along)
+        sailing = sailing_speeds(data.crossings, ways.id, way_length)[way]
+        is_ferry = table.road_class[kind] == table.class_names.index("ferry")
+        speed = np.where(is_ferry & ~np.isnan(sailing), sailing, speed)
+    is_slip = np.array([name.endswith("_link") for name in table.class_names])[table.road_class]
+    if vehicle.definition.is_motorised:
+        speed = capped_speeds(speed, tail, head, is_slip[kind])
+    duration = length / (speed / 3.6)
+
+    link_flags = table.flags[kind, side]
+    # Lane arrows describe the junction at the end of their way, not those along it.
+    lane_arrows = np.uint16(LinkFlag.NO_LEFT_LANE | LinkFlag.NO_RIGHT_LANE)
+    link_flags[~(starts_run | ends_run)[last]] &= ~lane_arrows
     names = {"": 0}
     street_of_way = np.array([names.setdefault(name, len(names)) for name in ways.name], np.int32)
-    node_id = point_id[node_points]
-    length = shapes.lengths()
-    link_flags = link_flags[kind, side].astype(np.uint16)
-    # Lane arrows describe the junction at the end of their way, not those along it.
-    link_flags[~(starts_run | ends_run)[last]] &= 255 - (
-        LinkFlag.NO_LEFT_LANE | LinkFlag.NO_RIGHT_LANE
+    link_signpost, signposts = _signposts(
+        data, way, side, np.where(is_slip[kind], node_id[tail], 0)
     )
+    link_timetable = table.timetable[kind, side]
     roads = Roads(
         attribution=OSM_ATTRIBUTION,
         node_id=node_id,
@@ -78,24 +98,50 @@ def build_roads(data: OsmData) -> Roads | None:
         node_y=lat[node_points],
         node_flags=_by_node(node_id, flags),
         link_id=np.arange(1, len(rows) + 1),
-        tail=node_of_point[first],
-        head=node_of_point[last],
+        tail=tail,
+        head=head,
         twin=link_of_row[rows ^ 1],
         link_flags=link_flags,
-        cost=length / (speed[kind, side] / 3.6),
+        cost=duration * table.dislike[kind],
         cost_unit="s",
         length=length,
         length_in_metres=True,
-        duration_s=None,
+        duration_s=duration if vehicle.definition.dislikes else None,
         way_id=ways.id[way],
         street=street_of_way[way],
         street_names=tuple(names),
-        road_class=road_class[kind],
-        class_names=_CLASS_NAMES,
+        road_class=table.road_class[kind],
+        class_names=table.class_names,
         shapes=shapes,
+        vehicle=vehicle,
+        link_signpost=link_signpost,
+        signposts=signposts,
+        link_timetable=link_timetable if link_timetable.any() else None,
+        timetables=table.timetables if link_timetable.any() else (),
     )
     link_flags[_faces_signal(roads, side, length, data.node_tags)] |= int(LinkFlag.SIGNAL_AHEAD)
     return roads
+
+
+def _number_nodes(cuts: Ints, point_id: Longs, lon: Floats, lat: Floats) -> tuple[Ints, Ints]:
+    """A point for each node, and the node of each point that is a cut.
+
+    Nodes and links are numbered along a curve, so that a search stays in the processor's cache.
+    """
+    _, one_point, node_of_cut = np.unique(point_id[cuts], return_index=True, return_inverse=True)
+    order = curve_order(lon[cuts[one_point]], lat[cuts[one_point]])
+    node_of_point = np.empty(len(point_id), np.int32)
+    node_of_point[cuts] = np.argsort(order)[node_of_cut]
+    return cuts[one_point][order], node_of_point
+
+
+def _whole_lengths(ways: Ways, way_of_point: Ints, starts_run: Bools, along: Floats) -> Floats:
+    """By way; NaN where the file lacks a part of it."""
+    steps = np.where(starts_run, 0.0, np.diff(along, prepend=0.0))
+    length = np.bincount(way_of_point, steps, len(ways.id)).astype(np.float64)
+    missing = np.flatnonzero(np.isnan(ways.lon))
+    length[np.searchsorted(ways.first_point, missing, side="right") - 1] = np.nan
+    return length
 
 
 def _usable_points(ways: Ways) -> tuple[Array, Ints, Bools]:
@@ -129,28 +175,54 @@ def _drawn_once(begin: Ints, end: Ints, node: Ints, access: Bytes, is_named: Boo
     return keep
 
 
-def _road_table(roads: list[Road]) -> tuple[Bytes, Floats, Bytes, Ints]:
-    """Access, speed and flags by kind of road and direction, and class by kind of road."""
-    access, flags = np.zeros((2, len(roads), 2), np.uint8)
-    speed, road_class = np.ones((len(roads), 2)), np.zeros(len(roads), np.int32)
-    for kind, road in enumerate(roads):
-        road_class[kind] = _CLASS_NAMES.index(road.road_class)
-        for side, direction in enumerate((road.forward, road.backward)):
-            access[kind, side], speed[kind, side] = direction.access, direction.speed_kmh
-            flags[kind, side] = (
-                LinkFlag.LOCAL * (direction.access is Access.LOCAL)
-                | LinkFlag.ROUNDABOUT * road.is_roundabout
-                | LinkFlag.NO_LEFT_LANE * direction.no_left_lane
-                | LinkFlag.NO_RIGHT_LANE * direction.no_right_lane
-            )
-    return access, speed, flags, road_class
+def _road_table(roads: list[Road], vehicle: Vehicle) -> _RoadTable:
+    kind = vehicle.definition
+    class_names = (*kind.speeds, *kind.speeds_by_permission, "ferry")
+    directions = [direction for road in roads for direction in (road.forward, road.backward)]
+    timetables = {NEVER_CHANGES: 0}
+    numbers = [
+        timetables.setdefault(each.timetable or NEVER_CHANGES, len(timetables))
+        for each in directions
+    ]
+    return _RoadTable(
+        np.array([each.access for each in directions], np.uint8).reshape(-1, 2),
+        np.array([each.speed_kmh for each in directions], np.float64).reshape(-1, 2),
+        np.array([each.flags for each in directions], np.uint16).reshape(-1, 2),
+        np.array(numbers, np.int32).reshape(-1, 2),
+        tuple(timetables),
+        np.array([road.dislike for road in roads]),
+        np.array([class_names.index(road.road_class) for road in roads], np.int32),
+        class_names,
+    )
+
+
+def _signposts(
+    data: OsmData, way: Ints, side: Array, slips_off: Longs
+) -> tuple[Ints, tuple[Signpost, ...]]:
+    """`slips_off` is the id of the node where each link starts, if it is a slip road."""
+    numbers = {Signpost(): 0}
+    by_way = [numbers.setdefault(s, len(numbers)) for pair in data.ways.signposts for s in pair]
+    link_signpost = np.array(by_way, np.int32).reshape(-1, 2)[way, side]
+    exits = {
+        node: tags["ref"]
+        for node, tags in data.node_tags.items()
+        if tags.get("highway") == "motorway_junction" and "ref" in tags
+    }
+    for link in np.flatnonzero(np.isin(slips_off, [*exits])):
+        signpost = data.ways.signposts[way[link]][side[link]]
+        signpost = signpost._replace(
+            exit_number=signpost.exit_number or exits[slips_off.item(link)]
+        )
+        link_signpost[link] = numbers.setdefault(signpost, len(numbers))
+    return link_signpost, tuple(numbers)
 
 
 def _node_flags(tags: Tags) -> int:
+    kind = tags.get("highway")
     return (
-        NodeFlag.SIGNAL * (tags.get("highway") == "traffic_signals")
-        | NodeFlag.BARRIER * stops_cars(tags)
-        | NodeFlag.TURNING_CIRCLE * (tags.get("highway") in TURNING_PLACES)
+        NodeFlag.SIGNAL * (kind == "traffic_signals")
+        | NodeFlag.TURNING_CIRCLE * (kind in TURNING_PLACES)
+        | NodeFlag.MINI_ROUNDABOUT * (kind == "mini_roundabout")
     )
 
 

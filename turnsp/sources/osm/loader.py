@@ -1,16 +1,22 @@
 """An OSM file as a Network."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from turnsp.errors import InputError
 from turnsp.network.network import Network, new_network
+from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle import Vehicle, as_vehicle
 from turnsp.sources.driving_side import driving_side
+from turnsp.sources.osm.barriers import read_barriers
+from turnsp.sources.osm.ferries import with_approaches_open
+from turnsp.sources.osm.gates import settle_gates
 from turnsp.sources.osm.links import build_roads
-from turnsp.sources.osm.reader import read_osm
-from turnsp.sources.osm.restrictions import resolve_restrictions
+from turnsp.sources.osm.reader import OsmData, read_osm
+from turnsp.sources.osm.restrictions import first_few, resolve_restrictions
+from turnsp.sources.osm.timetables import with_a_timetable_for_each_zone
 from turnsp.trips.network_cache import cached
 from turnsp.turns.movements import find_movements
 from turnsp.turns.rules import TurnPolicy
@@ -23,21 +29,69 @@ def load_osm(path: Path, vehicle: str | Vehicle = "car") -> Network:
 
 
 def _build(path: Path, vehicle: Vehicle) -> Network:
-    data = read_osm(path)
-    roads = build_roads(data)
+    data = read_osm(path, vehicle)
+    barriers, node_doubts = read_barriers(data.node_tags, vehicle)
+    roads = build_roads(data, vehicle, [*barriers])
     if roads is None:
-        raise InputError(
-            f"{path.name} holds no roads that a car may use. "
-            "Export the highway ways together with their nodes."
-        )
-    roads = replace(roads, vehicle=vehicle)
+        raise _no_roads(path, data, vehicle)
+    roads, barrier_bans = settle_gates(roads, barriers)
+    roads = with_a_timetable_for_each_zone(with_approaches_open(roads))
     movements = find_movements(roads)
     rules, skipped, warnings = resolve_restrictions(roads, movements, data)
-    policy = TurnPolicy("points", driving_side(roads, data.driving_sides), turn_costs=True)
+    side = driving_side(roads, data.driving_sides)
+    policy = TurnPolicy(vehicle.definition.u_turns, side, turn_costs=True)
     return new_network(
         path.name,
-        Turns(roads, policy, rules, known=Known(movements)),
+        Turns(roads, policy, (*rules, *barrier_bans), known=Known(movements)),
         restriction_count=len(data.restrictions),
         skipped_relations=skipped,
         warnings=warnings,
+        reading=(*_summary(roads, data), *_doubts(roads, data, node_doubts)),
     )
+
+
+def _no_roads(path: Path, data: OsmData, vehicle: Vehicle) -> InputError:
+    if len(data.ways.lon) and np.isnan(data.ways.lon).all():
+        return InputError(
+            f"{path.name} has roads, but no coordinates for their nodes. "
+            "Export the ways together with their nodes."
+        )
+    advice = "Export the highway ways together with their nodes."
+    if data.closed_ways:
+        advice = "Choose another vehicle, or a larger area."
+    return InputError(
+        f"{path.name} holds no roads that a {vehicle.definition.noun} may use. {advice}"
+    )
+
+
+def _summary(roads: Roads, data: OsmData) -> list[str]:
+    assert roads.way_id is not None
+    noun = roads.vehicle.definition.noun
+    sentences = [
+        f"A {noun} may use {len(np.unique(roads.way_id)):,} of the file's ways, "
+        f"and not {len(data.closed_ways):,} others."
+    ]
+    timed = np.zeros(0, np.int32) if roads.link_timetable is None else roads.link_timetable
+    for links, words in (
+        (roads.links_with(LinkFlag.PRIVATE), "private, and may only start or end a trip"),
+        (roads.links_with(LinkFlag.FERRY), "ferries; waiting for one is not counted"),
+        (timed, "timed; with no departure time, their plain tags hold"),
+    ):
+        if count := len(np.unique(roads.way_id[np.flatnonzero(links)])):
+            sentences.append(f"{count:,} way(s) are {words}.")
+    return sentences
+
+
+def _doubts(roads: Roads, data: OsmData, node_doubts: dict[int, dict[str, str]]) -> list[str]:
+    ways = data.ways
+    doubtful = np.array([bool(road.doubts) for road in ways.roads])[ways.road]
+    found = [
+        (f"way {ways.id[way]}", ways.roads[ways.road[way]].doubts[0])
+        for way in np.flatnonzero(doubtful)
+    ]
+    for node in roads.node_id[np.isin(roads.node_id, [*node_doubts])].tolist():
+        found.append((f"node {node}", next(iter(node_doubts[node].items()))))
+    if not found:
+        return []
+    listed = first_few([f"{name} ({key}={value})" for name, (key, value) in found])
+    return [f"{len(found):,} tag(s) cannot be read, and open nothing: {listed}."]

@@ -1,15 +1,10 @@
-"""Read the ways, tagged nodes and restrictions of an OSM file.
-
-Handing each node to Python would take most of the loading time. Instead libosmium filters the
-file and writes what is left as OPL, a line of text an object, whose numbers are read in bulk.
-"""
+"""Read the ways, tagged nodes and relations of an OSM file, for one vehicle."""
 
 import re
 import tempfile
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -17,15 +12,22 @@ import osmium
 
 from turnsp.arrays import Floats, Ints, Longs, offsets
 from turnsp.errors import InputError
-from turnsp.files import check_unpacked_size
-from turnsp.sources.osm.tags import NODE_KEYS, ROAD_KEYS, Road, Tags, read_road
+from turnsp.roads.roads import Signpost
+from turnsp.roads.vehicle import Vehicle
+from turnsp.roads.vehicle_kinds import MODES
+from turnsp.sources.osm import opl
+from turnsp.sources.osm.barriers import barrier_keys
+from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.ferries import Crossing
+from turnsp.sources.osm.one_ways import SIDES
+from turnsp.sources.osm.quantities import seconds
+from turnsp.sources.osm.tags import Road, read_road, road_keys
 from turnsp.sources.osm.unpack import Unpacked, damaged, unpack
 
-_ESCAPE = re.compile(r"%([0-9a-f]+)%")
-_ROAD_TAGS = re.compile(rf"(?:^T|,)((?:{'|'.join(ROAD_KEYS)})[^,]*)")
 _NAME, _REF, _SIDE = (
     re.compile(rf"(?:^T|,){key}=([^,]*)") for key in ("name", "ref", "driving_side")
 )
+_SIGN_TAGS = opl.tag_finder(("ref=", "destination", "junction:ref=", "oneway=-1"))
 _TO_JSON = str.maketrans("Nnxy", "  ,,")
 _WAYS_AT_ONCE = 20_000
 
@@ -37,12 +39,13 @@ class Relation(NamedTuple):
 
 
 class Ways(NamedTuple):
-    """The ways that a car may use, in order of id."""
+    """The ways that the vehicle may use, in order of id."""
 
     id: Longs
     road: Ints  # index into `roads`
     roads: list[Road]
     name: list[str]
+    signposts: list[tuple[Signpost, ...]]  # forwards and backwards
     first_point: Ints
     point_id: Longs
     lon: Floats  # NaN where the file lacks the node
@@ -51,89 +54,106 @@ class Ways(NamedTuple):
 
 class OsmData(NamedTuple):
     ways: Ways
-    closed_ways: set[int]  # highways that a car may not use
+    closed_ways: dict[int, str]  # ways that the vehicle may not use, with their tags as OPL
     node_tags: dict[int, Tags]
     restrictions: list[Relation]
+    crossings: list[Crossing]  # the later overrides the earlier
     driving_sides: list[str]
 
 
-def read_osm(path: Path) -> OsmData:
+class _Way(NamedTuple):
+    road: int
+    tags: str
+    nodes: str
+
+
+def read_osm(path: Path, vehicle: Vehicle) -> OsmData:
     with tempfile.TemporaryDirectory(prefix="turnsp-") as folder:
         source = unpack(path, Path(folder))
         try:
-            return _read(source, Path(folder))
+            return _read(source, Path(folder), vehicle)
         except InputError:
             raise
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             raise damaged(path, error) from error
 
 
-def _read(source: Unpacked, scratch: Path) -> OsmData:
+def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
     # Nodes go first, in a pass of their own, because a file need not be sorted.
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
-    filters = [locations, osmium.filter.KeyFilter(*NODE_KEYS)]
+    filters = [locations, osmium.filter.KeyFilter("highway", *barrier_keys(vehicle))]
     node_tags: dict[int, Tags] = {
-        int(fields[0][1:]): _tags(fields[1][1:])
-        for fields in _lines(source, scratch, osmium.osm.NODE, filters)
+        int(fields[0][1:]): opl.all_tags(fields[1])
+        for fields in opl.lines(source, scratch, osmium.osm.NODE, filters)
     }
 
-    highways = osmium.filter.KeyFilter("highway")
-    highways.enable_for(osmium.osm.WAY)
-    filters = [highways, locations]
+    travelled = osmium.filter.KeyFilter("highway", "route", "man_made")
+    travelled.enable_for(osmium.osm.WAY)
+    found, relations = {}, {}
+    for key, tags, members in opl.lines(
+        source, scratch, osmium.osm.WAY | osmium.osm.RELATION, [travelled, locations]
+    ):
+        number = int(key[1:])
+        if key[0] == "w":
+            found[number] = tags, members
+        elif "type=restriction" in tags or "route=ferry" in tags:
+            relations[number] = Relation(number, opl.all_tags(tags), opl.parse_members(members))
+    ordered = [relation for _, relation in sorted(relations.items())]
+    restrictions = [r for r in ordered if r.tags.get("type", "").startswith("restriction")]
+    lines_of_way, crossings = _ferry_lines(ordered, found)
+
+    road_tags = opl.tag_finder(road_keys(vehicle))
     road_numbers: dict[tuple[str, ...], int] = {}
     roads: list[Road] = []
-    ways, closed, relations, sides = {}, set(), {}, []
-    for key, tags, members in _lines(
-        source, scratch, osmium.osm.WAY | osmium.osm.RELATION, filters
-    ):
-        object_id = int(key[1:])
-        if key[0] == "r":
-            if "type=restriction" in tags:
-                relations[object_id] = Relation(object_id, _tags(tags[1:]), _members(members))
-            continue
-        relevant = tuple(_ROAD_TAGS.findall(tags))
+    ways, closed, sides = {}, {}, []
+    for number, (tags, nodes) in found.items():
+        relevant = (*lines_of_way.get(number, ()), *road_tags.findall(tags))
         if (road := road_numbers.get(relevant)) is None:
-            rules = read_road(_tags(",".join(relevant)))
+            rules = read_road(opl.parse_tags(relevant), vehicle)
             road = road_numbers[relevant] = len(roads) if rules else -1
             roads += [rules] if rules else []
         if road < 0:
-            closed.add(object_id)
+            closed[number] = tags
             continue
-        name = _NAME.search(tags) or _REF.search(tags)
-        ways[object_id] = (road, name[1] if name else "", members)
+        ways[number] = _Way(road, tags, nodes)
         if "driving_side" in tags and (side := _SIDE.search(tags)):
             sides.append(side[1])
-    restrictions = [
-        relation
-        for _, relation in sorted(relations.items())
-        if relation.tags.get("type", "").startswith("restriction")
+    return OsmData(_collect(source, ways, roads), closed, node_tags, restrictions, crossings, sides)
+
+
+def _ferry_lines(
+    relations: list[Relation], ways: dict[int, tuple[str, str]]
+) -> tuple[dict[int, tuple[str, ...]], list[Crossing]]:
+    """The access tags that ferry ways take from their lines' relations, and the durations."""
+    ferries = {number: opl.all_tags(tags) for number, (tags, _) in ways.items() if "route=" in tags}
+    ferries = {number: tags for number, tags in ferries.items() if "highway" not in tags}
+    inherited: dict[int, dict[str, str]] = {}
+    durations = []
+    for line in (relation for relation in relations if relation.tags.get("route") == "ferry"):
+        sailed = (ref for kind, ref, role in line.members if kind == "w" and "platform" not in role)
+        members = tuple(dict.fromkeys(sailed))
+        durations.append((members, line.tags))
+        for way in ferries.keys() & members:
+            access = inherited.setdefault(way, {})
+            for mode in (mode for mode in MODES if line.tags.get(mode) in ("yes", "no")):
+                access[mode] = max(access.get(mode, "no"), line.tags[mode])  # any line will do
+    durations += [((number,), tags) for number, tags in ferries.items()]
+    crossings = [
+        Crossing(members, duration)
+        for members, tags in durations
+        if (duration := seconds(tags.get("duration", "")))
     ]
-    return OsmData(_collect(source, ways, roads), closed, node_tags, restrictions, sides)
+    pairs = {way: tuple(f"{k}={v}" for k, v in tags.items()) for way, tags in inherited.items()}
+    return pairs, crossings
 
 
-def _lines(source: Unpacked, scratch: Path, kinds: Any, handlers: list[Any]) -> Iterator[list[str]]:
-    path = scratch / "objects.opl"
-    output = osmium.io.File(str(path), "opl,add_metadata=false,locations_on_ways=true")
-    with (
-        osmium.io.Reader(osmium.io.File(str(source.path), source.format), kinds) as reader,
-        osmium.SimpleWriter(output, overwrite=True) as writer,
-    ):
-        osmium.apply(reader, *handlers, writer)
-    check_unpacked_size("The road network", path.stat().st_size)
-    with path.open(encoding="utf-8", errors="replace", newline="\n") as file:
-        for line in file:
-            fields = line[:-1].split(" ")
-            if not source.deleted or (line[0], int(fields[0][1:])) not in source.deleted:
-                yield fields
-
-
-def _collect(source: Unpacked, found: dict[int, tuple[int, str, str]], roads: list[Road]) -> Ways:
+def _collect(source: Unpacked, found: dict[int, _Way], roads: list[Road]) -> Ways:
     ids = sorted(found)
     ways = [found[way] for way in ids]
     chunks = [np.zeros(0)]
     for start in range(0, len(ways), _WAYS_AT_ONCE):
-        text = ",".join(way[2] for way in ways[start : start + _WAYS_AT_ONCE] if way[2] != "N")
+        text = ",".join(w.nodes for w in ways[start : start + _WAYS_AT_ONCE] if w.nodes != "N")
         numbers = orjson.loads(f"[{text.replace('xy', 'x999y999').translate(_TO_JSON)}]")
         chunks.append(np.fromiter(numbers, np.float64))  # ids are exact up to 2**53
     refs, lon, lat = np.concatenate(chunks).reshape(-1, 3).T.copy()
@@ -143,16 +163,41 @@ def _collect(source: Unpacked, found: dict[int, tuple[int, str, str]], roads: li
     is_missing = (np.abs(lon) > 180) | (np.abs(lat) > 90)
     is_missing |= np.isin(point_id, [node for kind, node in source.deleted if kind == "n"])
     lon[is_missing] = lat[is_missing] = np.nan
-    unescape = cache(_unescape)
+
+    unescape, signposts = cache(opl.unescape), cache(_signposts)
+    names = (_NAME.search(way.tags) or _REF.search(way.tags) for way in ways)
+    signs = (
+        _SIGN_TAGS.findall(way.tags) if "ref=" in way.tags or "destination" in way.tags else ()
+        for way in ways
+    )
     return Ways(
         np.array(ids, np.int64),
-        np.array([way[0] for way in ways], np.int32),
+        np.array([way.road for way in ways], np.int32),
         roads,
-        [unescape(way[1]) for way in ways],
-        offsets(np.array([way[2].count("n") for way in ways], np.int64)),
+        [unescape(name[1]) if name else "" for name in names],
+        [signposts(*pairs) for pairs in signs],
+        offsets(np.array([way.nodes.count("n") for way in ways], np.int64)),
         point_id,
         lon,
         lat,
+    )
+
+
+def _signposts(*pairs: str) -> tuple[Signpost, ...]:
+    tags = opl.parse_tags(pairs)
+    main_side = SIDES["oneway" in tags]
+
+    def text(key: str, side: str) -> str:
+        return tags.get(f"{key}:{side}") or (tags.get(key, "") if side == main_side else "")
+
+    return tuple(
+        Signpost(
+            tags.get("ref", ""),
+            text("destination", side) or text("destination:street", side),
+            text("destination:ref", side),
+            tags.get("junction:ref", ""),
+        )
+        for side in SIDES
     )
 
 
@@ -166,17 +211,3 @@ def _locate_new_nodes(source: Unpacked, point_id: Longs, lon: Floats, lat: Float
     }
     for point in np.flatnonzero(point_id < 0):
         lon[point], lat[point] = where.get(int(point_id[point]), (np.nan, np.nan))
-
-
-def _unescape(text: str) -> str:
-    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "%" in text else text
-
-
-def _tags(text: str) -> dict[str, str]:
-    pairs = (pair.partition("=") for pair in text.split(",") if pair)
-    return {_unescape(key): _unescape(value) for key, _, value in pairs}
-
-
-def _members(text: str) -> list[tuple[str, int, str]]:
-    members = (member.partition("@") for member in text[1:].split(",") if member)
-    return [(ref[0], int(ref[1:]), _unescape(role).strip().lower()) for ref, _, role in members]

@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.roads.roads import Roads
+from turnsp.roads.conditions import mentions_school_holidays
+from turnsp.roads.roads import LinkFlag, Roads
+from turnsp.roads.vehicle import Vehicle
+from turnsp.sources.osm.opl import all_tags
 from turnsp.sources.osm.reader import OsmData, Relation
+from turnsp.sources.osm.tags import read_road
+from turnsp.sources.osm.timelines import Access
 from turnsp.sources.osm.times import Sign, read_signs
 from turnsp.turns.movements import Kind, Movements
 from turnsp.turns.rules import SkippedRelation, TurnRule
@@ -35,50 +40,128 @@ class _UnusableError(Exception):
 
 def resolve_restrictions(roads: Roads, movements: Movements, data: OsmData) -> Restrictions:
     resolver = _Resolver(roads, movements, data)
-    rules, skipped, unreadable = [], [], []
+    signs_of, rules_of, skipped = {}, {}, {}
     for relation in data.restrictions:
-        signs = read_signs(relation.tags)
+        signs = read_signs(relation.tags, roads.vehicle)
         try:
             if signs is None:
-                raise _UnusableError("it bans nothing for a private car")
+                raise _UnusableError(f"it bans nothing for a {resolver.noun}")
             if not signs:
                 raise _UnusableError("it has no restriction tag")
-            rules += [rule for sign in signs for rule in resolver.rules(relation, sign)]
-            unreadable += [f"{relation.id} ({s.unreadable})" for s in signs if s.unreadable]
+            rules_of[relation.id] = [r for sign in signs for r in resolver.rules(relation, sign)]
+            signs_of[relation.id] = signs
         except _UnusableError as error:
-            skipped.append(SkippedRelation(relation.id, str(error)))
-    warnings: tuple[str, ...] = ()
-    if unreadable:
-        listed = ", ".join(unreadable[:10]) + ", …" * (len(unreadable) > 10)
-        warnings = (
-            f"{len(unreadable)} turn ban(s) have a condition that cannot be read, "
-            f"and so always apply: relation {listed}.",
-        )
-    return Restrictions(tuple(rules), tuple(skipped), warnings)
+            skipped[relation.id] = str(error)
+    skipped |= _contradictions(data.restrictions, rules_of, resolver.compulsory)
+    used = {number: signs for number, signs in signs_of.items() if number not in skipped}
+    return Restrictions(
+        tuple(rule for number in used for rule in rules_of[number]),
+        tuple(SkippedRelation(*item) for item in sorted(skipped.items())),
+        _warnings(used),
+    )
+
+
+def _contradictions(
+    relations: list[Relation],
+    rules_of: dict[int, list[TurnRule]],
+    compulsory: dict[int, list[Chain]],
+) -> dict[int, str]:
+    """The `only_*` relations whose one way on is banned by another: together they shut the road.
+
+    Signs for one kind of vehicle may well mean to.
+    """
+    general = {
+        relation.id
+        for relation in relations
+        if relation.tags["type"] == "restriction" and "restriction" in relation.tags
+    }
+    banned_by = {
+        rule.links: number
+        for number in sorted(general & rules_of.keys())
+        for rule in rules_of[number]
+        if not rule.when
+    }
+    return {
+        number: f"relation {banned_by[chain[:size]]} bans the only way on that it leaves"
+        for number in general & compulsory.keys() & rules_of.keys()
+        for chain in compulsory[number]
+        for size in range(2, len(chain) + 1)
+        if chain[:size] in banned_by
+    }
+
+
+def _warnings(signs_of: dict[int, list[Sign]]) -> tuple[str, ...]:
+    signs = [(number, sign) for number, signs in signs_of.items() for sign in signs]
+    found = {
+        "have a condition that cannot be read, and so apply as if it held": [
+            f"{number} ({sign.unreadable})" for number, sign in signs if sign.unreadable
+        ],
+        "depend on school holidays, which are not known, so they apply whenever they might": [
+            str(number) for number, sign in signs if mentions_school_holidays(sign.when)
+        ],
+    }
+    return tuple(
+        f"{len(items)} turn ban(s) {trouble}: relation {first_few(items)}."
+        for trouble, items in found.items()
+        if items
+    )
+
+
+def first_few(items: list[str]) -> str:
+    return ", ".join(items[:10]) + ", …" * (len(items) > 10)
 
 
 class _Resolver:
     def __init__(self, roads: Roads, movements: Movements, data: OsmData) -> None:
         assert roads.way_id is not None
         self.roads, self.movements, self.closed_ways = roads, movements, data.closed_ways
-        self.way_id = roads.way_id
+        self.way_id, self.noun = roads.way_id, roads.vehicle.definition.noun
         named = [ref for relation in data.restrictions for _, ref, _ in relation.members]
         self.links_of_way: dict[int, list[int]] = {}
         for link in np.flatnonzero(np.isin(roads.way_id, named)).tolist():
             self.links_of_way.setdefault(int(roads.way_id[link]), []).append(link)
+        self.compulsory: dict[int, list[Chain]] = {}  # by relation: what `only_*` always leaves
 
     def rules(self, relation: Relation, sign: Sign) -> list[TurnRule]:
         mode, _, manoeuvre = sign.value.partition("_")
         if mode not in ("no", "only"):
             raise _UnusableError(f"{sign.value!r} is not a known restriction")
-        chains = self._chains(relation, _KINDS.get(manoeuvre))
-        reason = sign.value
-        if mode == "only":
-            reason = f"excluded by {sign.value}"
-            chains = self._other_ways_on(chains)
+        reason = sign.value if mode == "no" else f"excluded by {sign.value}"
+        if mode == "only" and (entries := self._entries_with_no_way_on(relation)):
+            chains = [(entry, link) for entry in entries for link in self._ways_on(entry)]
+        else:
+            chains = self._chains(relation, _KINDS.get(manoeuvre))
+            self._check_shape(sign.value, chains)
+            if mode == "only":
+                if not sign.when:
+                    self.compulsory[relation.id] = chains
+                chains = self._other_ways_on(chains)
         if sign.unreadable:
-            reason += f" (always on: cannot read {sign.unreadable!r})"
+            reason += f" (cannot read {sign.unreadable!r})"
         return [TurnRule(c, math.inf, "mapped", reason, relation.id, sign.when) for c in chains]
+
+    def _check_shape(self, value: str, chains: list[Chain]) -> None:
+        """Members that do not reach the via, as editors leave them on splitting a way, pass."""
+        for role, end, exempt in (("from", 0, "no_entry"), ("to", -1, "no_exit")):
+            if len({self.way_id[chain[end]] for chain in chains}) > 1 and value != exempt:
+                raise _UnusableError(f"it has several {role} ways, which only {exempt} may have")
+        entry, *_, last = self.roads.link_flags[[*chains[0]]] & int(LinkFlag.PRIVATE)
+        if value.startswith("only") and last and not entry:
+            raise _UnusableError(f"its to way {self.way_id[chains[0][-1]]} is private")
+
+    def _entries_with_no_way_on(self, relation: Relation) -> list[int]:
+        """Where the one way on is for cars but not for this vehicle, the sign still binds it."""
+        members = {role: (type_, ref) for type_, ref, role in relation.members}
+        if len(relation.members) != 3 or members.keys() != {"from", "via", "to"}:
+            return []
+        road = read_road(all_tags(self.closed_ways.get(members["to"][1], "")), Vehicle())
+        if road is None or max(road.forward.access, road.backward.access) < Access.LOCAL:
+            return []
+        return self._entries(members["from"][1], members["via"][1]) * (members["via"][0] == "n")
+
+    def _entries(self, way: int, node_id: int) -> list[int]:
+        links = self.links_of_way.get(way, [])
+        return [link for link in links if self.roads.node_id[self.roads.head[link]] == node_id]
 
     def _chains(self, relation: Relation, kind: Kind | None) -> list[Chain]:
         """The link sequences from → via → to that the relation describes."""
@@ -93,18 +176,14 @@ class _Resolver:
             raise _UnusableError(self._absence("via", way))
 
         chains: list[Chain] = []
-        for from_way in from_ways:
-            entries = self.links_of_way[from_way]
-            if not via_ways:
-                entries = [
-                    a for a in entries if self.roads.node_id[self.roads.head[a]] == vias[0][1]
-                ]
+        for way in from_ways:
+            entries = self.links_of_way[way] if via_ways else self._entries(way, vias[0][1])
             for to_way in to_ways:
                 found = [c for a in entries for c in self._extend((a,), via_ways, to_way)]
                 chains += self._intended(found, kind)
         if not chains:
             raise _UnusableError(
-                "no car can drive its members in order: they do not meet, are clipped, "
+                f"no {self.noun} can follow its members in order: they do not meet, are clipped, "
                 "or are one-way the other way"
             )
         return chains
@@ -118,8 +197,9 @@ class _Resolver:
         raise _UnusableError(self._absence(wanted, ways[0]))
 
     def _absence(self, role: str, way: int) -> str:
-        cause = "is closed to cars" if way in self.closed_ways else "is missing, or is not a road"
-        return f"its {role} way {way} {cause}"
+        if way in self.closed_ways:
+            return f"its {role} way {way} is closed to {self.noun}s"
+        return f"its {role} way {way} is missing, or is not a road"
 
     def _ways_on(self, link: int) -> list[int]:
         return self.roads.links_from(int(self.roads.head[link])).tolist()

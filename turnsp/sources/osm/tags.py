@@ -1,179 +1,223 @@
-"""What OpenStreetMap tags mean for a private car. The rules are data; the builder is elsewhere."""
+"""What the tags of a way mean for a vehicle. Its definition holds the data; these are the rules."""
 
-import re
-from collections.abc import Mapping
-from enum import IntEnum
-from typing import NamedTuple, TypeAlias
+from functools import cache
+from typing import NamedTuple
 
-Tags: TypeAlias = Mapping[str, str]
+from turnsp.roads.roads import LinkFlag
+from turnsp.roads.timed import LinkTimetable
+from turnsp.roads.vehicle import Vehicle
+from turnsp.roads.vehicle_kinds import CAR, FERRY_KMH, UNPAVED_SURFACES
+from turnsp.sources.osm.access import key_family, other_rules, permission
+from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.one_ways import SIDES, one_way_rules
+from turnsp.sources.osm.quantities import metres, speed_limit
+from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always, passage
 
-
-class Access(IntEnum):
-    CLOSED = 0
-    LOCAL = 1
-    OPEN = 2
-
-
-# Typical speed in km/h where no limit is mapped.
-CLASS_SPEED = {
-    "motorway": 90, "motorway_link": 45,
-    "trunk": 80, "trunk_link": 40,
-    "primary": 60, "primary_link": 30,
-    "secondary": 50, "secondary_link": 25,
-    "tertiary": 40, "tertiary_link": 22,
-    "unclassified": 27, "residential": 25, "road": 20,
-    "living_street": 10, "service": 15, "track": 10,
-}  # fmt: skip
-SHARE_OF_LIMIT = 0.8
-_NAMED_LIMITS = {
-    "none": 130, "walk": 7, "living_street": 10, "urban": 50, "rural": 80, "trunk": 100,
-    "motorway": 120, "nsl_single": 96, "nsl_dual": 112, "bicycle_road": 30,
-}  # fmt: skip
-_SURFACE_SPEED = dict.fromkeys(
-    ("unpaved", "gravel", "dirt", "ground", "earth", "sand", "grass", "mud", "cobblestone"), 30
-)
-_LIMIT = re.compile(r"(\d{1,3}(?:[.,]\d+)?)\s*(mph|knots|km/?h|kph)?", re.ASCII)
-_ZONE = re.compile(r"zone:?(\d{1,3})", re.ASCII)
-_KMH_PER = {"mph": 1.609344, "knots": 1.852}
-
-CAR_MODES = ("motorcar", "motor_vehicle", "vehicle")  # most specific first
-_ACCESS_KEYS = (*CAR_MODES, "access")
-_ACCESS_WORDS = {
-    Access.OPEN: {"yes", "permissive", "designated", "official", "public", "discouraged"},
-    Access.LOCAL: {"destination", "customers", "customer", "delivery", "residents", "visitors"},
-    Access.CLOSED: {
-        "no", "private", "permit", "agricultural", "forestry", "emergency", "military", "psv",
-        "bus", "taxi", "restricted", "employees",
-    },
-}  # fmt: skip
-_FORWARD_ONLY, _BACKWARD_ONLY = {"yes", "true", "1"}, {"-1", "reverse"}
-_BOTH_WAYS = {"no", "false", "0", "alternating"}
-_STOPS_CARS = {
-    "bollard", "block", "wall", "fence", "jersey_barrier", "planter", "chain", "log", "debris",
-    "cycle_barrier", "motorcycle_barrier", "stile", "turnstile", "kissing_gate", "bus_trap",
-    "sump_buster", "full-height_turnstile", "ditch", "hedge", "retaining_wall", "rope", "yes",
-}  # fmt: skip
 TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
+CLASS_SPEED = CAR.speeds
+FERRY_ROUTES = ("ferry", "shuttle_train")
 
-# The tags that `read_road` looks at begin with one of these.
-ROAD_KEYS = (
-    "highway", "area", "service", "junction", "oneway", "maxspeed", "surface", "smoothness",
-    "impassable", "turn:lanes", *_ACCESS_KEYS,
-)  # fmt: skip
-NODE_KEYS = ("barrier", "highway", *_ACCESS_KEYS)
+_NO = ("", "no", "none", "false", "0")
+_SIDE_STREET_GAIN = 1.3  # a town-wide limit says little about a side street
+_LANES_OF_ITS_OWN = {"lane", "track", "share_busway", "both", "left", "right", "yes"}
+_DISLIKE_LEFT_BY_A_LANE = 0.3
 
 
 class Direction(NamedTuple):
-    access: Access
+    access: Access  # at its most open
     speed_kmh: float
-    no_left_lane: bool
-    no_right_lane: bool
+    flags: int
+    timetable: LinkTimetable | None
 
 
 class Road(NamedTuple):
     road_class: str
-    is_roundabout: bool
+    dislike: float  # cost over time
     forward: Direction
     backward: Direction
+    doubts: tuple[tuple[str, str], ...]  # tags that could not be read
 
 
-def read_road(tags: Tags) -> Road | None:
-    """How a car may use a way, or None if it may not."""
-    road_class = _value(tags, "highway")
-    if road_class not in CLASS_SPEED or _value(tags, "area") == "yes":
+@cache
+def road_keys(vehicle: Vehicle) -> tuple[str, ...]:
+    """The tags that `read_road` looks at begin with one of these."""
+    kind = vehicle.definition
+    keys = (
+        "highway", "route", "man_made", "area", "junction", "oneway", "surface", "tracktype",
+        "smoothness", "impassable", "max", "access", "opening_hours", "seasonal", "toll", "tunnel",
+        "bridge", "foot=", "bicycle=", *kind.modes, *kind.also_barred_by,
+    )  # fmt: skip
+    if kind.is_motorised:
+        return (*keys, "service", "turn:lanes", "hov", "width")
+    return (*keys, "motorroad", "conveying", "sac_scale", "segregated", kind.lane_key)
+
+
+def read_road(tags: Tags, vehicle: Vehicle) -> Road | None:
+    """How a vehicle may use a way, or None if it never may."""
+    reader = TagReader(tags, vehicle)
+    road_class = _road_class(reader)
+    if road_class is None or _is_impassable(reader):
         return None
-    if _value(tags, "smoothness") == "impassable" or _value(tags, "impassable") == "yes":
-        return None
-    is_roundabout = _value(tags, "junction") in ("roundabout", "circular")
-    allowed = _allowed_directions(tags, implied=is_roundabout or road_class == "motorway")
-    forward, backward = (
-        Direction(
-            _way_access(tags, road_class, side) if side in allowed else Access.CLOSED,
-            speed_kmh(tags, side),
-            *_missing_lanes(tags, side, is_one_way=len(allowed) == 1),
-        )
-        for side in ("forward", "backward")
-    )
+    own_mode = reader.kind.modes[0]
+    is_pushed = reader.kind.pushing_speed is not None and reader.word(own_mode) == "dismount"
+    if is_pushed:
+        reader = TagReader({**tags, own_mode: "yes"}, vehicle)
+
+    one_ways = one_way_rules(reader, road_class)
+    allowed = [_permission(reader, road_class, side) for side in SIDES]
+    is_one_way = not all(line[0][1] for line in one_ways)
+    flags = _way_flags(reader, road_class) | LinkFlag.PUSHED * is_pushed
+    directions = []
+    for side, one_way, permitted in zip(SIDES, one_ways, allowed, strict=True):
+        rules = [one_way, always(_most_access(reader, road_class)), *other_rules(reader, side)]
+        rules += _car_pool_rules(reader, side)
+        whole = passage([permitted, *rules], reader.remarks)
+        untimed = whole.usual_access
+        if not any(line[0][1] for line in allowed):  # open only at times: a trip may still end here
+            untimed = min(passage(rules).usual_access, Access.PRIVATE)
+        speeds = _speeds(reader, road_class, side, is_pushed=is_pushed)
+        own_flags = access_flags(whole.access) | _lane_flags(reader, side, is_one_way=is_one_way)
+        timetable = whole.timetable(untimed, speeds)
+        directions.append(Direction(whole.access, speeds[0][1], flags | own_flags, timetable))
+    forward, backward = directions
     if not (forward.access or backward.access):
         return None
-    return Road(road_class, is_roundabout, forward, backward)
+    dislike = _dislike(reader, road_class)
+    return Road(road_class, dislike, forward, backward, tuple(reader.doubts.items()))
 
 
-def speed_kmh(tags: Tags, side: str = "forward") -> float:
+def speed_kmh(tags: Tags) -> float:
     """How fast a car drives between junctions."""
-    limit = speed_limit(_value(tags, f"maxspeed:{side}")) or speed_limit(_value(tags, "maxspeed"))
-    typical = CLASS_SPEED.get(_value(tags, "highway"), CLASS_SPEED["road"])
-    speed = limit * SHARE_OF_LIMIT if limit else typical
-    if typical <= CLASS_SPEED["residential"] and not _value(tags, "highway").endswith("_link"):
-        speed = min(speed, typical * 1.3)  # a town-wide limit says little about a side street
-    return min(speed, _SURFACE_SPEED.get(_value(tags, "surface"), speed))
+    reader = TagReader(tags, Vehicle())
+    return _speeds(reader, reader.word("highway"), "forward", is_pushed=False)[0][1]
 
 
-def speed_limit(text: str) -> float | None:
-    """In km/h. Of several, the lowest; None for nothing sensible."""
-    limits = []
-    for part in re.split(r"[;|]", text):
-        word = part.strip()
-        if match := _LIMIT.fullmatch(word):
-            limits.append(float(match[1].replace(",", ".")) * _KMH_PER.get(match[2], 1))
-        elif match := _ZONE.search(word):
-            limits.append(
-                float(match[1]) * (_KMH_PER["mph"] if word.startswith(("gb", "uk")) else 1)
-            )
-        else:
-            limits.append(_NAMED_LIMITS.get(word.rpartition(":")[2], 0))
-    return min((limit for limit in limits if 3 <= limit <= 200), default=None)
+def access_flags(access: Access) -> int:
+    return LinkFlag.LOCAL * (access < Access.OPEN) | LinkFlag.PRIVATE * (access < Access.LOCAL)
 
 
-def stops_cars(tags: Tags) -> bool:
-    """Whether a node bars the way. An access tag on it decides either way."""
-    access = _access(tags, _ACCESS_KEYS)
-    if access is not None:
-        return access is Access.CLOSED
-    return _value(tags, "barrier") in _STOPS_CARS
+def _road_class(reader: TagReader) -> str | None:
+    kind, name = reader.kind, reader.word("highway")
+    if not name and reader.word("route") in FERRY_ROUTES:
+        return "ferry"
+    if not name and reader.word("man_made") == "pier":
+        name = "footway"
+    if name not in kind.speeds and name not in kind.speeds_by_permission:
+        return None
+    # Walkers and cyclists get across a square by way of its outline.
+    return None if kind.is_motorised and reader.word("area") == "yes" else name
 
 
-def _value(tags: Tags, key: str) -> str:
-    return tags.get(key, "").strip().lower()
+def _is_impassable(reader: TagReader) -> bool:
+    width = metres(reader.word("width")) if reader.kind.is_motorised else None
+    return (
+        reader.word("impassable") == "yes"
+        or reader.word("smoothness") in reader.kind.too_rough
+        or reader.word("sac_scale") in reader.kind.too_rough
+        or (width is not None and width < (reader.vehicle.width_m or 0))
+    )
 
 
-def _access(tags: Tags, keys: tuple[str, ...], side: str = "") -> Access | None:
-    for key in (name for mode in keys for name in (f"{mode}:{side}", mode) if name in tags):
-        words = {word.strip() for word in _value(tags, key).split(";")}
-        for access, known in _ACCESS_WORDS.items():
-            if words & known:
-                return access
-    return None
+def _permission(reader: TagReader, road_class: str, side: str) -> Timeline:
+    kind = reader.kind
+    if road_class == "ferry":
+        # A ferry that names only walkers or cyclists takes no cars.
+        is_open = not kind.is_motorised or not reader.roots & {"foot", "bicycle"}
+        line = permission(reader, side, Access(Access.OPEN * is_open), general=Access.OPEN)
+        # All who board are customers.
+        return tuple((when, Access.OPEN if by == Access.LOCAL else by) for when, by in line)
+    if kind.is_motorised:
+        is_open = road_class in kind.speeds and reader.word("service") != "emergency_access"
+    else:
+        is_open = road_class in kind.speeds or "segregated" in reader.tags
+        is_open &= reader.word("motorroad") != "yes"
+        is_open |= _has_own_lane(reader)
+    if is_open:
+        return permission(reader, side, Access.OPEN, general=Access.OPEN)
+    general = Access.LOCAL if kind.is_motorised else Access.CLOSED
+    return permission(reader, side, Access.CLOSED, general=general)
 
 
-def _way_access(tags: Tags, road_class: str, side: str) -> Access:
-    access = _access(tags, _ACCESS_KEYS, side)
-    if road_class == "track" or _value(tags, "service") == "emergency_access":
-        return min(_access(tags, CAR_MODES, side) or Access.CLOSED, Access.LOCAL)
-    most = Access.LOCAL if road_class == "service" else Access.OPEN
-    return most if access is None else min(access, most)
+def _most_access(reader: TagReader, road_class: str) -> Access:
+    if road_class not in reader.kind.local_classes:
+        return Access.OPEN
+    return Access.PRIVATE if road_class == "pedestrian" else Access.LOCAL
 
 
-def _allowed_directions(tags: Tags, *, implied: bool) -> tuple[str, ...]:
-    for key in (*(f"oneway:{mode}" for mode in CAR_MODES), "oneway"):
-        word = _value(tags, key)
-        if word == "reversible":
-            return ()
-        if word in _FORWARD_ONLY | _BACKWARD_ONLY:
-            return ("forward",) if word in _FORWARD_ONLY else ("backward",)
-        if word in _BOTH_WAYS:
-            return ("forward", "backward")
-    return ("forward",) if implied else ("forward", "backward")
+def _car_pool_rules(reader: TagReader, side: str) -> list[Timeline]:
+    """The driver is taken to be alone."""
+    if "hov" not in reader.roots or not reader.kind.is_motorised:
+        return []
+
+    def read(_: str, value: str) -> Access:
+        lanes = {lane.strip() for lane in value.split("|")}
+        return Access.CLOSED if lanes <= {"designated", "only"} else Access.OPEN
+
+    keys = ("hov", f"hov:{side}", "hov:lanes", f"hov:lanes:{side}")
+    return [reader.timeline(keys, read, Access.OPEN)]
 
 
-def _missing_lanes(tags: Tags, side: str, *, is_one_way: bool) -> tuple[bool, bool]:
+def _speeds(reader: TagReader, road_class: str, side: str, *, is_pushed: bool) -> Timeline:
+    kind = reader.kind
+    if road_class == "ferry":
+        return always(FERRY_KMH)
+    if is_pushed and kind.pushing_speed:
+        return always(kind.pushing_speed)
+    typical = kind.speeds.get(road_class) or kind.speeds_by_permission.get(road_class)
+    typical = typical or kind.speeds["road"]
+    most = kind.surface_speeds.get(reader.word("surface"), kind.top_speed)
+    if not kind.is_motorised or "maxspeed" not in reader.roots:
+        return always(min(typical, most))
+    if typical <= kind.speeds["residential"] and not road_class.endswith("_link"):
+        most = min(most, typical * _SIDE_STREET_GAIN)
+
+    def read(_: str, value: str) -> float | None:
+        limit = speed_limit(value)
+        return limit and min(limit * kind.share_of_limit, most)
+
+    keys = key_family("maxspeed", kind.modes, side)
+    return reader.timeline(keys, read, min(typical, most), is_access=False)
+
+
+def _has_own_lane(reader: TagReader) -> bool:
+    root = reader.kind.lane_key
+    keys = (root, f"{root}:left", f"{root}:right", f"{root}:both")
+    return root in reader.roots and any(reader.word(key) in _LANES_OF_ITS_OWN for key in keys)
+
+
+def _dislike(reader: TagReader, road_class: str) -> float:
+    dislike = reader.kind.dislikes.get(road_class, 1.0)
+    return 1 + (dislike - 1) * _DISLIKE_LEFT_BY_A_LANE if _has_own_lane(reader) else dislike
+
+
+def _way_flags(reader: TagReader, road_class: str) -> int:
+    kind, surface = reader.kind, reader.word("surface")
+    toll_keys = [f"toll:{mode}" for mode in kind.modes] + ["toll"] * kind.is_motorised
+    toll = next(filter(None, map(reader.word, toll_keys)), "") if "toll" in reader.roots else ""
+    is_rough_track = road_class == "track" and reader.word("tracktype") != "grade1"
+    is_unpaved = surface.partition(";")[0] in UNPAVED_SURFACES if surface else is_rough_track
+    is_ring = kind.obeys_traffic_rules and reader.word("junction") in ("roundabout", "circular")
+    return (
+        LinkFlag.ROUNDABOUT * is_ring
+        | LinkFlag.TOLL * (toll not in _NO)
+        | LinkFlag.FERRY * (road_class == "ferry")
+        | LinkFlag.UNPAVED * is_unpaved
+        | LinkFlag.TUNNEL * (reader.word("tunnel") not in (*_NO, "building_passage", "culvert"))
+        | LinkFlag.BRIDGE * (reader.word("bridge") not in _NO)
+    )
+
+
+def _lane_flags(reader: TagReader, side: str, *, is_one_way: bool) -> int:
     """Whether lane markings rule out a left turn, and a right turn."""
-    text = _value(tags, f"turn:lanes:{side}") or (_value(tags, "turn:lanes") if is_one_way else "")
+    if "turn" not in reader.roots:
+        return 0
+    text = reader.word(f"turn:lanes:{side}") or (reader.word("turn:lanes") if is_one_way else "")
     lanes = [lane.strip() for lane in text.split("|")]
-    shared = _value(tags, "turn:lanes:both_ways")
+    shared = reader.word("turn:lanes:both_ways")
     arrows = ";".join([*lanes, shared]).replace("merge_to_left", "").replace("merge_to_right", "")
 
     def is_missing(turn: str, outermost: str) -> bool:  # an unmarked outer lane may turn
         return turn not in arrows and outermost not in ("", "none") and "merge" not in outermost
 
-    return is_missing("left", lanes[0]), is_missing("right", lanes[-1])
+    no_left, no_right = is_missing("left", lanes[0]), is_missing("right", lanes[-1])
+    return LinkFlag.NO_LEFT_LANE * no_left | LinkFlag.NO_RIGHT_LANE * no_right

@@ -1,57 +1,78 @@
-"""Which bans a restriction relation's tags put on a car, and when."""
+"""Which bans a restriction relation's tags put on a vehicle, and when."""
 
 import re
 from typing import NamedTuple
 
-from turnsp.roads.conditions import EXCEPT, is_readable
-from turnsp.sources.osm.tags import CAR_MODES, Tags
+from turnsp.roads.conditions import is_readable
+from turnsp.roads.vehicle import Vehicle
+from turnsp.sources.osm.conditional import Clause, Tags, read_clauses, unless
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:.]?(\d\d))?(?::\d\d)?\s*([ap]m)?", re.ASCII)
-_CONDITIONAL = re.compile(r"\s*([a-z_]+)\s*@\s*(.*?)\s*(?:;(?=\s*[a-z_]+\s*@)|;?\s*$)", re.DOTALL)
 _OLD_TIME_KEYS = ("day_on", "day_off", "hour_on", "hour_off", "time")
 
 
 class Sign(NamedTuple):
     value: str  # such as no_left_turn
     when: str = ""
-    unreadable: str = ""  # a condition that could not be read, so the ban always holds
+    unreadable: str = ""  # a part of the condition that could not be read, and is taken to hold
 
 
-def read_signs(tags: Tags) -> list[Sign] | None:
-    """The signs that bind a car. None if the relation is not about cars at all."""
-    excepted = {word.strip() for word in re.split("[;,]", tags.get("except", "").lower())}
+def read_signs(tags: Tags, vehicle: Vehicle) -> list[Sign] | None:
+    """The signs that bind the vehicle. None if the relation is not about it at all."""
+    kind = vehicle.definition
     mode = tags.get("type", "").strip().removeprefix("restriction").removeprefix(":")
-    if excepted & {*CAR_MODES} or (mode and mode not in CAR_MODES):
+    if not kind.obeys_traffic_rules or mode not in ("", *kind.modes):
         return None
-    keys = [*(f"restriction:{mode}" for mode in CAR_MODES), "restriction"]
-    plain = next((tags[key] for key in keys if key in tags), "").strip().lower()
-    timed = next((tags[f"{k}:conditional"] for k in keys if f"{k}:conditional" in tags), "")
-    if not (plain or timed):
-        return None if any(key.startswith("restriction:") for key in tags) else []
+    if _names(tags.get("except", ""), vehicle):
+        return None
+    if not any(key.startswith("restriction") and tags[key].strip() for key in tags):
+        return []
 
-    conditionals = [(match[1], _unbracket(match[2])) for match in _CONDITIONAL.finditer(timed)]
-    if timed and not conditionals:  # no "@": take the ban, and report the rest
-        conditionals = [(timed.split()[0] if timed.split() else "", f'"{timed}"')]
-    signs = [_sign(value, hours) for value, hours in conditionals if value != "none"]
-    lifted = "; ".join(hours for value, hours in conditionals if value == "none")
-    for value in filter(None, map(str.strip, plain.split(";"))):
-        if any(key in tags for key in _OLD_TIME_KEYS):
-            signs.append(_sign(value, _old_style_hours(tags)))
-        else:
-            signs.append(_sign(value, f"{EXCEPT} {lifted}") if lifted else Sign(value))
-    binding = [
-        sign for sign in signs if sign.value != "none" and not sign.value.endswith("_on_red")
+    plain: list[Clause] = []
+    timed: list[Clause] = []
+    for key in ("restriction", *(f"restriction:{mode}" for mode in reversed(kind.modes))):
+        if text := tags.get(key, "").strip().lower():
+            plain, timed = _plain_clauses(text, tags), []
+        timed += read_clauses(tags.get(f"{key}:conditional", ""), vehicle)
+    timed += [
+        clause._replace(value="none")
+        for clause in read_clauses(tags.get("except:conditional", ""), vehicle)
+        if _names(clause.value, vehicle)
     ]
-    return binding or None
+    timed = [clause for clause in timed if not clause.locals_only]
+
+    signs = []
+    for clause in plain:  # any other value overrides it
+        signs += _signs(clause, [other for other in timed if other.value != clause.value])
+    for place, clause in enumerate(timed):
+        signs += _signs(clause, [later for later in timed[place:] if later.value == "none"])
+    always = {sign.value for sign in signs if not (sign.when or sign.unreadable)}
+    return [s for s in dict.fromkeys(signs) if s == Sign(s.value) or s.value not in always] or None
 
 
-def _sign(value: str, hours: str) -> Sign:
-    return Sign(value, hours) if is_readable(hours) else Sign(value, "", hours.strip('"') or "?")
+def _names(text: str, vehicle: Vehicle) -> bool:
+    return any(word.strip() in vehicle.definition.modes for word in re.split("[;,]", text.lower()))
 
 
-def _unbracket(text: str) -> str:
-    return text[1:-1].strip() if text.startswith("(") and text.endswith(")") else text
+def _plain_clauses(text: str, tags: Tags) -> list[Clause]:
+    hours = _old_style_hours(tags)
+    if not hours or is_readable(hours):
+        return [Clause(text, hours)]
+    return [Clause(text, unreadable=hours.strip('"'))]
+
+
+def _signs(clause: Clause, overriding: list[Clause]) -> list[Sign]:
+    lifts = [other.when for other in overriding if not (other.unreadable or other.weather)]
+    if "" in lifts:
+        return []
+    doubts = (text for each in (clause, *overriding) for text in (each.unreadable, each.weather))
+    unreadable = next(filter(None, doubts), "")
+    return [
+        Sign(value, unless(clause.when, lifts), unreadable)
+        for value in map(str.strip, clause.value.split(";"))
+        if value not in ("", "none") and not value.endswith("_on_red")
+    ]
 
 
 def _old_style_hours(tags: Tags) -> str:

@@ -1,0 +1,126 @@
+"""Who may use a way or pass a node: access tags, opening hours, and limits on size."""
+
+import re
+from functools import cache, partial
+
+from turnsp.roads.conditions import EXCEPT
+from turnsp.sources.osm.conditional import OTHER_USERS, read_size, readable_period, size_of
+from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always
+
+_ACCESS_OF = {
+    word: access
+    for access, words in {
+        Access.OPEN: (
+            "yes", "permissive", "designated", "official", "public", "discouraged",
+            "optional_sidepath",
+        ),
+        Access.LOCAL: (
+            "destination", "customers", "customer", "delivery", "residents", "visitors", "local",
+            "use_sidepath", "dismount",
+        ),
+        Access.PRIVATE: (
+            "private", "permit", "permit_holder", "license", "restricted", "employees", "members",
+        ),
+        Access.CLOSED: ("no", *OTHER_USERS),
+    }.items()
+    for word in words
+}  # fmt: skip
+
+# What a limit is taken to be when its value cannot be read: a car passes, and a truck does not.
+_DOUBTFUL_LIMITS = {
+    "height": 2.2, "width": 2.2, "length": 6.0, "axleload": 2.0,
+    "weight": 3.5, "weightrating": 3.5, "gcweight": 3.5, "gcweightrating": 3.5,
+}  # fmt: skip
+LIMIT_KEYS = tuple(f"max{quantity}" for quantity in _DOUBTFUL_LIMITS)
+_NO_LIMIT = {"none", "no", "default", "unsigned", "no_sign", "no_indications", "unlimited"}
+_SEASONS = {"spring", "summer", "autumn", "winter"}
+
+
+@cache
+def key_family(root: str, modes: tuple[str, ...], side: str) -> tuple[str, ...]:
+    """Such as maxspeed, maxspeed:forward, maxspeed:hgv and so on: the most specific last."""
+    stems = (root, *(f"{root}:{mode}" for mode in reversed(modes)))
+    return tuple(key for stem in stems for key in _with_side(stem, side))
+
+
+def _with_side(key: str, side: str) -> tuple[str, ...]:
+    return (key, f"{key}:{side}") if side else (key,)
+
+
+def permission(reader: TagReader, side: str, default: Access, *, general: Access) -> Timeline:
+    """What the access tags say. `access` itself, which names no vehicle, grants at most `general`.
+
+    With `general` at `LOCAL`, it counts only where it says just that.
+    """
+
+    def read(key: str, value: str) -> Access | None:
+        access = _read_access(reader, key, value)
+        is_general = key.startswith("access")
+        if not is_general or general is Access.OPEN or access in (general, Access.CLOSED):
+            return access
+        return None
+
+    modes = [mode for mode in ("access", *reversed(reader.kind.modes)) if mode in reader.roots]
+    return reader.timeline([key for m in modes for key in _with_side(m, side)], read, default)
+
+
+def other_rules(reader: TagReader, side: str) -> list[Timeline]:
+    """All else that can keep the vehicle off a way or a node."""
+    rules = [*_limits(reader, side), *_opening_times(reader)]
+    if reader.kind.modes[0] not in reader.tags:
+        rules += [
+            reader.timeline(_with_side(mode, side), partial(_read_access, reader), Access.OPEN)
+            for mode in reader.kind.also_barred_by
+            if mode in reader.roots
+        ]
+    return rules
+
+
+def _read_access(reader: TagReader, key: str, value: str) -> Access:
+    words = {word.strip() for word in re.split("[;,]", value)}
+    if words & {*reader.kind.modes}:
+        return Access.OPEN
+    if known := [_ACCESS_OF[word] for word in words if word in _ACCESS_OF]:
+        return max(known)
+    reader.doubt(key)
+    return Access.PRIVATE
+
+
+def _limits(reader: TagReader, side: str) -> list[Timeline]:
+    rules = []
+    for root in LIMIT_KEYS:
+        if root not in reader.roots:
+            continue
+        fits = partial(_fits, reader, root.removeprefix("max"))
+        legal = reader.timeline(key_family(root, reader.kind.modes, side), fits, Access.OPEN)
+        if any(reader.word(f"{root}:{who}") in _NO_LIMIT for who in ("destination", "delivery")):
+            legal = tuple((when, max(access, Access.LOCAL)) for when, access in legal)
+        rules += [legal, reader.timeline([f"{root}:physical"], fits, Access.OPEN)]
+    return rules
+
+
+def _fits(reader: TagReader, quantity: str, key: str, value: str) -> Access:
+    size = size_of(reader.vehicle, quantity)
+    if value in _NO_LIMIT or not size:
+        return Access.OPEN
+    limits = [read_size(quantity, part) for part in re.split("[;|]", value)]
+    if not any(limits) and value != "below_default":
+        reader.doubt(key)
+    limit = min(filter(None, limits), default=_DOUBTFUL_LIMITS[quantity])
+    return Access.OPEN if size <= limit else Access.CLOSED
+
+
+def _opening_times(reader: TagReader) -> list[Timeline]:
+    periods = []
+    if (hours := reader.tags.get("opening_hours", "24/7").strip()) not in ("24/7", ""):
+        if period := readable_period(hours):
+            periods.append(period)
+        else:
+            reader.doubt("opening_hours")
+            return [always(Access.LOCAL)]
+    seasons = [word.strip() for word in reader.word("seasonal").split(";")]
+    if {*seasons} <= _SEASONS:
+        periods.append("; ".join(seasons))
+    elif seasons not in ([""], ["no"]):
+        reader.remarks["open only in some seasons"] = None
+    return [(("", Access.OPEN), (f"{EXCEPT} {period}", Access.CLOSED)) for period in periods]

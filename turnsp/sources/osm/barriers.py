@@ -1,0 +1,56 @@
+"""Whether a node's tags let a vehicle through."""
+
+from functools import cache
+
+from turnsp.roads.vehicle import Vehicle
+from turnsp.sources.osm.access import LIMIT_KEYS, other_rules, permission
+from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.timelines import Access, Passage, TagReader, always, passage
+
+_LOW_KERBS = {"lowered", "flush", "no", "rolled"}
+
+
+def barrier_keys(vehicle: Vehicle) -> tuple[str, ...]:
+    """A node with none of these keys stops nobody."""
+    kind = vehicle.definition
+    roots = ("access", *kind.modes, *kind.also_barred_by, *LIMIT_KEYS)
+    own_limits = (f"{root}:{end}" for root in LIMIT_KEYS for end in ("physical", kind.modes[0]))
+    return ("barrier", *roots, *(f"{root}:conditional" for root in roots), *own_limits)
+
+
+def read_barriers(
+    node_tags: dict[int, Tags], vehicle: Vehicle
+) -> tuple[dict[int, Passage], dict[int, dict[str, str]]]:
+    """By node id: those that do not always let the vehicle pass, and tags that cannot be read."""
+    keys = {*barrier_keys(vehicle)}
+    read = cache(lambda pairs: read_barrier(dict(pairs), vehicle))
+    found = {node: read((*tags.items(),)) for node, tags in node_tags.items() if keys & tags.keys()}
+    return (
+        {node: rule for node, (rule, _) in found.items() if rule != Passage(Access.OPEN)},
+        {node: doubts for node, (_, doubts) in found.items() if doubts},
+    )
+
+
+def read_barrier(tags: Tags, vehicle: Vehicle) -> tuple[Passage, dict[str, str]]:
+    """What the node allows, and the tags that could not be read."""
+    barriers = {word.strip() for word in tags.get("barrier", "").lower().split(";")} - {""}
+    if "height_restrictor" in barriers and not any(key.startswith("maxheight") for key in tags):
+        tags = {**tags, "maxheight": "below_default"}
+    reader = TagReader(tags, vehicle)
+    kind = reader.kind
+    is_crossing = reader.word("highway") == "crossing" or "crossing" in tags
+    if is_crossing or reader.word("kerb") in _LOW_KERBS:
+        barriers.discard("kerb")
+
+    rules = [always(Access.OPEN), *other_rules(reader, "")]
+    if barriers or not is_crossing:  # on a crossing, access tags are for those who cross
+        default = Access.OPEN if barriers <= kind.passes else Access.CLOSED
+        rules.append(permission(reader, "", default, general=Access.OPEN))
+    # A locked gate that names walkers or cyclists has a gap beside it for them.
+    if kind.is_motorised or kind.modes[0] not in tags:
+        rules.append(reader.timeline(["locked"], _read_lock, Access.OPEN))
+    return passage(rules), reader.doubts
+
+
+def _read_lock(_: str, value: str) -> Access:
+    return Access.OPEN if value == "no" else Access.PRIVATE

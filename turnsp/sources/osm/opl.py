@@ -1,0 +1,57 @@
+"""OSM objects as lines of text.
+
+Handing each node to Python would take most of the loading time. Instead libosmium filters the
+file and writes what is left as OPL, a line of text an object, whose numbers are read in bulk.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import osmium
+
+from turnsp.files import check_unpacked_size
+from turnsp.sources.osm.unpack import Unpacked
+
+_ESCAPE = re.compile(r"%([0-9a-f]+)%")
+
+
+def lines(source: Unpacked, scratch: Path, kinds: Any, handlers: list[Any]) -> Iterator[list[str]]:
+    """The fields of each object that the handlers let through."""
+    path = scratch / "objects.opl"
+    output = osmium.io.File(str(path), "opl,add_metadata=false,locations_on_ways=true")
+    with (
+        osmium.io.Reader(osmium.io.File(str(source.path), source.format), kinds) as reader,
+        osmium.SimpleWriter(output, overwrite=True) as writer,
+    ):
+        osmium.apply(reader, *handlers, writer)
+    check_unpacked_size("The road network", path.stat().st_size)
+    with path.open(encoding="utf-8", errors="replace", newline="\n") as file:
+        for line in file:
+            fields = line[:-1].split(" ")
+            if not source.deleted or (line[0], int(fields[0][1:])) not in source.deleted:
+                yield fields
+
+
+def tag_finder(key_starts: Iterable[str]) -> re.Pattern[str]:
+    """Finds `key=value` in a field of tags, for the keys that begin so."""
+    return re.compile(rf"(?:^T|,)((?:{'|'.join(key_starts)})[^,]*)")
+
+
+def unescape(text: str) -> str:
+    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "%" in text else text
+
+
+def parse_tags(pairs: Iterable[str]) -> dict[str, str]:
+    parts = (pair.partition("=") for pair in pairs if pair)
+    return {unescape(key): unescape(value) for key, _, value in parts}
+
+
+def all_tags(field: str) -> dict[str, str]:
+    return parse_tags(field[1:].split(","))
+
+
+def parse_members(field: str) -> list[tuple[str, int, str]]:
+    members = (member.partition("@") for member in field[1:].split(",") if member)
+    return [(ref[0], int(ref[1:]), unescape(role).strip().lower()) for ref, _, role in members]
