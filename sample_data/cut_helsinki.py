@@ -13,7 +13,7 @@ from turnsp.sources.osm.scenery import KINDS, kind_of
 from turnsp.sources.osm.tags import road_keys
 
 SCENERY_KEYS = tuple(key for rules in KINDS.values() for key, _ in rules)
-RULE_KEYS = tuple(key.rstrip("=") for kind in VEHICLES for key in road_keys(Vehicle(kind)))
+RULE_KEYS = tuple(key for kind in VEHICLES for key in road_keys(Vehicle(kind)))
 NODE_KEYS = ("barrier", "locked", "kerb", "crossing", "traffic_signals", "direction")
 SIGN_KEYS = ("name", "ref", "destination", "destination:ref")
 

@@ -1,4 +1,4 @@
-"""How long ferries take, and the roads that lead to them."""
+"""Whom ferries take, how long they need, and the roads that lead to them."""
 
 import heapq
 from collections.abc import Iterable
@@ -9,6 +9,12 @@ import numpy as np
 
 from turnsp.arrays import Floats, Longs
 from turnsp.roads.roads import LinkFlag, Roads
+from turnsp.roads.vehicle_kinds import MODES
+from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.opl import Relation
+from turnsp.sources.osm.quantities import seconds
+
+FERRY_ROUTES = ("ferry", "shuttle_train")
 
 
 class Crossing(NamedTuple):
@@ -16,6 +22,29 @@ class Crossing(NamedTuple):
 
     way_ids: tuple[int, ...]
     duration_s: float
+
+
+def read_ferries(
+    way_tags: dict[int, dict[str, str]], relations: list[Relation]
+) -> tuple[dict[int, Tags], list[Crossing]]:
+    """The tags of each ferry way, with the access that its lines' relations give, and durations."""
+    own = {way: tags for way, tags in way_tags.items() if tags.get("route") in FERRY_ROUTES}
+    of_lines: dict[int, dict[str, str]] = {way: {} for way in own}
+    timed: list[tuple[tuple[int, ...], Tags]] = []
+    for line in (relation for relation in relations if relation.tags.get("route") == "ferry"):
+        sailed = {ref for kind, ref, role in line.members if kind == "w" and "platform" not in role}
+        timed.append((tuple(sailed), line.tags))
+        for access in (of_lines[way] for way in own.keys() & sailed):
+            for mode in (mode for mode in MODES if line.tags.get(mode) in ("yes", "no")):
+                if access.get(mode) != "yes":  # any line will do
+                    access[mode] = line.tags[mode]
+    timed += [((way,), tags) for way, tags in own.items()]
+    crossings = [
+        Crossing(ways, duration)
+        for ways, tags in timed
+        if (duration := seconds(tags.get("duration", "")))
+    ]
+    return {way: of_lines[way] | tags for way, tags in own.items()}, crossings
 
 
 def sailing_speeds(crossings: Iterable[Crossing], way_id: Longs, length: Floats) -> Floats:

@@ -200,16 +200,16 @@ def _signposts(
     data: OsmData, way: Ints, side: Array, slips_off: Longs
 ) -> tuple[Ints, tuple[Signpost, ...]]:
     """`slips_off` is the id of the node where each link starts, if it is a slip road."""
-    numbers = {Signpost(): 0}
-    by_way = [numbers.setdefault(s, len(numbers)) for pair in data.ways.signposts for s in pair]
-    link_signpost = np.array(by_way, np.int32).reshape(-1, 2)[way, side]
+    numbers, signs = {Signpost(): 0}, data.ways.signs[way]
+    listed = [numbers.setdefault(s, len(numbers)) for pair in data.ways.signposts for s in pair]
+    link_signpost = np.array(listed, np.int32).reshape(-1, 2)[signs, side]
     exits = {
         node: tags["ref"]
         for node, tags in data.node_tags.items()
         if tags.get("highway") == "motorway_junction" and "ref" in tags
     }
     for link in np.flatnonzero(np.isin(slips_off, [*exits])):
-        signpost = data.ways.signposts[way[link]][side[link]]
+        signpost = data.ways.signposts[signs[link]][side[link]]
         signpost = signpost._replace(
             exit_number=signpost.exit_number or exits[slips_off.item(link)]
         )

@@ -7,14 +7,21 @@ file and writes what is left as OPL, a line of text an object, whose numbers are
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import osmium
 
 from turnsp.files import check_unpacked_size
+from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.unpack import Unpacked
 
 _ESCAPE = re.compile(r"%([0-9a-f]+)%")
+
+
+class Relation(NamedTuple):
+    id: int
+    tags: Tags
+    members: list[tuple[str, int, str]]  # type ("n", "w" or "r"), id, role
 
 
 def lines(source: Unpacked, scratch: Path, kinds: Any, handlers: list[Any]) -> Iterator[list[str]]:

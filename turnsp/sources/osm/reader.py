@@ -14,13 +14,12 @@ from turnsp.arrays import Floats, Ints, Longs, offsets
 from turnsp.errors import InputError
 from turnsp.roads.roads import Signpost
 from turnsp.roads.vehicle import Vehicle
-from turnsp.roads.vehicle_kinds import MODES
 from turnsp.sources.osm import opl
 from turnsp.sources.osm.barriers import barrier_keys
 from turnsp.sources.osm.conditional import Tags
-from turnsp.sources.osm.ferries import Crossing
+from turnsp.sources.osm.ferries import Crossing, read_ferries
 from turnsp.sources.osm.one_ways import SIDES
-from turnsp.sources.osm.quantities import seconds
+from turnsp.sources.osm.opl import Relation
 from turnsp.sources.osm.tags import Road, read_road, road_keys
 from turnsp.sources.osm.unpack import Unpacked, damaged, unpack
 
@@ -32,12 +31,6 @@ _TO_JSON = str.maketrans("Nnxy", "  ,,")
 _WAYS_AT_ONCE = 20_000
 
 
-class Relation(NamedTuple):
-    id: int
-    tags: Tags
-    members: list[tuple[str, int, str]]  # type ("n", "w" or "r"), id, role
-
-
 class Ways(NamedTuple):
     """The ways that the vehicle may use, in order of id."""
 
@@ -45,6 +38,7 @@ class Ways(NamedTuple):
     road: Ints  # index into `roads`
     roads: list[Road]
     name: list[str]
+    signs: Ints  # index into `signposts`
     signposts: list[tuple[Signpost, ...]]  # forwards and backwards
     first_point: Ints
     point_id: Longs
@@ -101,16 +95,17 @@ def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
             relations[number] = Relation(number, opl.all_tags(tags), opl.parse_members(members))
     ordered = [relation for _, relation in sorted(relations.items())]
     restrictions = [r for r in ordered if r.tags.get("type", "").startswith("restriction")]
-    lines_of_way, crossings = _ferry_lines(ordered, found)
+    sailed = {number: opl.all_tags(tags) for number, (tags, _) in found.items() if "route=" in tags}
+    ferries, crossings = read_ferries(sailed, ordered)
 
     road_tags = opl.tag_finder(road_keys(vehicle))
     road_numbers: dict[tuple[str, ...], int] = {}
     roads: list[Road] = []
     ways, closed, sides = {}, {}, []
     for number, (tags, nodes) in found.items():
-        relevant = (*lines_of_way.get(number, ()), *road_tags.findall(tags))
+        relevant = (str(number),) if number in ferries else tuple(road_tags.findall(tags))
         if (road := road_numbers.get(relevant)) is None:
-            rules = read_road(opl.parse_tags(relevant), vehicle)
+            rules = read_road(ferries.get(number) or opl.parse_tags(relevant), vehicle)
             road = road_numbers[relevant] = len(roads) if rules else -1
             roads += [rules] if rules else []
         if road < 0:
@@ -120,32 +115,6 @@ def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
         if "driving_side" in tags and (side := _SIDE.search(tags)):
             sides.append(side[1])
     return OsmData(_collect(source, ways, roads), closed, node_tags, restrictions, crossings, sides)
-
-
-def _ferry_lines(
-    relations: list[Relation], ways: dict[int, tuple[str, str]]
-) -> tuple[dict[int, tuple[str, ...]], list[Crossing]]:
-    """The access tags that ferry ways take from their lines' relations, and the durations."""
-    ferries = {number: opl.all_tags(tags) for number, (tags, _) in ways.items() if "route=" in tags}
-    ferries = {number: tags for number, tags in ferries.items() if "highway" not in tags}
-    inherited: dict[int, dict[str, str]] = {}
-    durations = []
-    for line in (relation for relation in relations if relation.tags.get("route") == "ferry"):
-        sailed = (ref for kind, ref, role in line.members if kind == "w" and "platform" not in role)
-        members = tuple(dict.fromkeys(sailed))
-        durations.append((members, line.tags))
-        for way in ferries.keys() & members:
-            access = inherited.setdefault(way, {})
-            for mode in (mode for mode in MODES if line.tags.get(mode) in ("yes", "no")):
-                access[mode] = max(access.get(mode, "no"), line.tags[mode])  # any line will do
-    durations += [((number,), tags) for number, tags in ferries.items()]
-    crossings = [
-        Crossing(members, duration)
-        for members, tags in durations
-        if (duration := seconds(tags.get("duration", "")))
-    ]
-    pairs = {way: tuple(f"{k}={v}" for k, v in tags.items()) for way, tags in inherited.items()}
-    return pairs, crossings
 
 
 def _collect(source: Unpacked, found: dict[int, _Way], roads: list[Road]) -> Ways:
@@ -164,18 +133,22 @@ def _collect(source: Unpacked, found: dict[int, _Way], roads: list[Road]) -> Way
     is_missing |= np.isin(point_id, [node for kind, node in source.deleted if kind == "n"])
     lon[is_missing] = lat[is_missing] = np.nan
 
-    unescape, signposts = cache(opl.unescape), cache(_signposts)
+    unescape = cache(opl.unescape)
     names = (_NAME.search(way.tags) or _REF.search(way.tags) for way in ways)
-    signs = (
-        _SIGN_TAGS.findall(way.tags) if "ref=" in way.tags or "destination" in way.tags else ()
-        for way in ways
-    )
+    signs = np.zeros(len(ways), np.int32)
+    sign_numbers: dict[tuple[str, ...], int] = {(): 0}
+    for place, way in enumerate(ways):
+        if "ref=" in way.tags or "destination" in way.tags:
+            signs[place] = sign_numbers.setdefault(
+                (*_SIGN_TAGS.findall(way.tags),), len(sign_numbers)
+            )
     return Ways(
         np.array(ids, np.int64),
         np.array([way.road for way in ways], np.int32),
         roads,
         [unescape(name[1]) if name else "" for name in names],
-        [signposts(*pairs) for pairs in signs],
+        signs,
+        [_signposts(pairs) for pairs in sign_numbers],
         offsets(np.array([way.nodes.count("n") for way in ways], np.int64)),
         point_id,
         lon,
@@ -183,7 +156,7 @@ def _collect(source: Unpacked, found: dict[int, _Way], roads: list[Road]) -> Way
     )
 
 
-def _signposts(*pairs: str) -> tuple[Signpost, ...]:
+def _signposts(pairs: tuple[str, ...]) -> tuple[Signpost, ...]:
     tags = opl.parse_tags(pairs)
     main_side = SIDES["oneway" in tags]
 

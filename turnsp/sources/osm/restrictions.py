@@ -9,8 +9,8 @@ import numpy as np
 from turnsp.roads.conditions import mentions_school_holidays
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle import Vehicle
-from turnsp.sources.osm.opl import all_tags
-from turnsp.sources.osm.reader import OsmData, Relation
+from turnsp.sources.osm.opl import Relation, all_tags
+from turnsp.sources.osm.reader import OsmData
 from turnsp.sources.osm.tags import read_road
 from turnsp.sources.osm.timelines import Access
 from turnsp.sources.osm.times import Sign, read_signs

@@ -9,13 +9,13 @@ from turnsp.roads.vehicle import Vehicle
 from turnsp.roads.vehicle_kinds import CAR, FERRY_KMH, UNPAVED_SURFACES
 from turnsp.sources.osm.access import key_family, other_rules, permission
 from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.ferries import FERRY_ROUTES
 from turnsp.sources.osm.one_ways import SIDES, one_way_rules
 from turnsp.sources.osm.quantities import metres, speed_limit
 from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always, passage
 
 TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
 CLASS_SPEED = CAR.speeds
-FERRY_ROUTES = ("ferry", "shuttle_train")
 
 _NO = ("", "no", "none", "false", "0")
 _SIDE_STREET_GAIN = 1.3  # a town-wide limit says little about a side street
@@ -40,12 +40,12 @@ class Road(NamedTuple):
 
 @cache
 def road_keys(vehicle: Vehicle) -> tuple[str, ...]:
-    """The tags that `read_road` looks at begin with one of these."""
+    """The tags that `read_road` looks at on a road begin with one of these."""
     kind = vehicle.definition
     keys = (
         "highway", "route", "man_made", "area", "junction", "oneway", "surface", "tracktype",
         "smoothness", "impassable", "max", "access", "opening_hours", "seasonal", "toll", "tunnel",
-        "bridge", "foot=", "bicycle=", *kind.modes, *kind.also_barred_by,
+        "bridge", *kind.modes, *kind.also_barred_by,
     )  # fmt: skip
     if kind.is_motorised:
         return (*keys, "service", "turn:lanes", "hov", "width")
