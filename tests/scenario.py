@@ -11,10 +11,21 @@ METRES_A_DEGREE = 111_195
 class Scenario:
     """`ways` is "ab bc", or maps each way to its tags. A relation is ("ab", "b", "bc", tags).
 
+    A way is residential unless it says otherwise; a tag of None is left out.
     One line down is `step` metres, and so is two characters across.
     """
 
-    def __init__(self, folder, picture, ways, relations=(), nodes=None, step=100, at=(48.0, 11.0)):
+    def __init__(
+        self,
+        folder,
+        picture,
+        ways,
+        relations=(),
+        nodes=None,
+        step=100,
+        at=(48.0, 11.0),
+        vehicle="car",
+    ):
         self.places = {
             letter: (
                 round(at[0] - row * step / METRES_A_DEGREE, 7),
@@ -49,7 +60,7 @@ class Scenario:
         self.xml = "\n".join([*lines, "</osm>\n"])
         self.path = folder / "scenario.osm"
         self.path.write_text(self.xml, encoding="utf-8")
-        self.network = turnsp.load(self.path)
+        self.network = turnsp.load(self.path, vehicle=vehicle)
 
     def _member(self, name, role):
         kind, ref = ("node", ord(name)) if len(name) == 1 else ("way", self.way_ids.get(name, 999))
@@ -83,7 +94,8 @@ class Scenario:
 
 
 def _tags(tags):
-    return "".join(f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in tags.items())
+    pairs = ((key, value) for key, value in tags.items() if value is not None)
+    return "".join(f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in pairs)
 
 
 def grid(size, **tags):

@@ -14,7 +14,7 @@ from turnsp.sources.osm.barriers import read_barriers
 from turnsp.sources.osm.ferries import with_approaches_open
 from turnsp.sources.osm.gates import settle_gates
 from turnsp.sources.osm.links import build_roads
-from turnsp.sources.osm.reader import OsmData, read_osm
+from turnsp.sources.osm.reader import OsmData, Ways, read_osm
 from turnsp.sources.osm.restrictions import first_few, resolve_restrictions
 from turnsp.sources.osm.timetables import with_a_timetable_for_each_zone
 from turnsp.trips.network_cache import cached
@@ -46,7 +46,7 @@ def _build(path: Path, vehicle: Vehicle) -> Network:
         restriction_count=len(data.restrictions),
         skipped_relations=skipped,
         warnings=warnings,
-        reading=(*_summary(roads, data), *_doubts(roads, data, node_doubts)),
+        reading=(*_summary(roads, data), *_doubts(data.ways, node_doubts)),
     )
 
 
@@ -82,14 +82,13 @@ def _summary(roads: Roads, data: OsmData) -> list[str]:
     return sentences
 
 
-def _doubts(roads: Roads, data: OsmData, node_doubts: dict[int, dict[str, str]]) -> list[str]:
-    ways = data.ways
+def _doubts(ways: Ways, node_doubts: dict[int, dict[str, str]]) -> list[str]:
     doubtful = np.array([bool(road.doubts) for road in ways.roads])[ways.road]
     found = [
         (f"way {ways.id[way]}", ways.roads[ways.road[way]].doubts[0])
         for way in np.flatnonzero(doubtful)
     ]
-    for node in roads.node_id[np.isin(roads.node_id, [*node_doubts])].tolist():
+    for node in np.intersect1d(ways.point_id, [*node_doubts]).tolist() if node_doubts else ():
         found.append((f"node {node}", next(iter(node_doubts[node].items()))))
     if not found:
         return []
