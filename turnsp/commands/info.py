@@ -13,11 +13,13 @@ def info(network: Network) -> None:
     bans = [rule for rule in rules if rule.is_ban]
     spots = Counter(Spot(spot).label for spot in u_turn_points(network.turns)[1])
     area = ",".join(f"{edge:.5f}" for edge in roads.shapes.bounds())
+    plane = "a plain plane" + ", with an invented layout" * network.layout_is_invented
     rows = [
         ("Network", network.name),
         ("Nodes", f"{roads.node_count:,}"),
         ("Links", f"{roads.link_count:,}"),
-        ("Bounds", f"{area} (W,S,E,N)" if roads.shapes.geographic else "a plain plane"),
+        ("Bounds", f"{area} (W,S,E,N)" if roads.shapes.geographic else plane),
+        ("Vehicle", roads.vehicle.kind),
         (
             "Cost",
             {"s": "seconds", "min": "minutes", "m": "metres"}.get(roads.cost_unit, "as given"),
@@ -41,4 +43,5 @@ def info(network: Network) -> None:
         *((f"Skipped {relation}", reason) for relation, reason in network.skipped_relations),
     ]
     warn(network.warnings)
-    emit(aligned(rows), None)
+    reading = "".join(aligned([(sentence,)]) for sentence in network.reading)
+    emit(f"{aligned(rows)}\n{reading}", None)

@@ -1,17 +1,50 @@
-"""Build Roads from a plain list of links: the last step for tables and graphs alike."""
+"""Build Roads from nodes and links: the last step for tables and graphs alike."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from turnsp.arrays import Array, Floats, Ints, offsets
+from turnsp.arrays import Array, Bytes, Floats, Ints, Longs, offsets
+from turnsp.errors import InputError
+from turnsp.limits import MAX_LINKS, MAX_TURNS, MAX_TURNS_AT_NODE
 from turnsp.roads.geometry import Shapes, measure_along
 from turnsp.roads.roads import Roads, as_integer
 from turnsp.sources.crs import to_lon_lat
 from turnsp.sources.layout import schematic_layout
+from turnsp.sources.lines import Lines, between, find_twins
 
 Positions: TypeAlias = Mapping[Hashable, tuple[float, float]]
+
+
+class Labels(NamedTuple):
+    """A text for each link, of which many are the same."""
+
+    codes: Ints
+    names: Sequence[str]
+
+    def take(self, links: Array) -> "Labels":
+        return Labels(self.codes[links], self.names)
+
+
+class NodeArrays(NamedTuple):
+    id: Array
+    points: Floats | None  # (n, 2); without them, a layout is drawn
+    flags: Bytes
+
+
+class LinkArrays(NamedTuple):
+    id: Array
+    tail: Ints  # positions in the NodeArrays
+    head: Ints
+    cost: Floats
+    length: Floats | None
+    duration_s: Floats | None
+    lines: Lines  # in the same space as the nodes
+    street: Labels
+    road_class: Labels
+    way_id: Longs | None
+    flags: Array
 
 
 class Link(NamedTuple):
@@ -49,54 +82,75 @@ def assemble(
     node_flags: Mapping[Hashable, int] | None = None,
     text_ids: bool = True,
 ) -> Roads:
-    """`positions` holds every node that a link names, or none, and then a layout is drawn.
+    """As `build_roads`, from a list. `positions` holds every node that a link names, or none.
 
     With `text_ids`, a column of ids that all spell integers becomes integers.
     """
-    numbers: dict[Hashable, int] = {}
+    numbers = {node: number for number, node in enumerate(positions)}
     ends = [numbers.setdefault(n, len(numbers)) for link in links for n in (link.tail, link.head)]
-    for node in positions:
-        numbers.setdefault(node, len(numbers))
-    tail, head = np.array(ends, np.int32).reshape(-1, 2).T.copy()
-    cost = np.array([link.cost for link in links], np.float64)
-    length = _column([link.length for link in links])
-    if positions:
-        nodes = np.array([positions[node] for node in numbers], np.float64)
-    else:
-        nodes = schematic_layout(len(numbers), tail, head, cost if length is None else length)
-
-    lines = [
-        _line(link.line, nodes[a], nodes[b]) for link, a, b in zip(links, tail, head, strict=True)
-    ]
-    first = offsets(np.array([len(line) for line in lines]))
-    geographic = bool(positions) and frame.crs is not None
-    x, y = _to_degrees(np.vstack(lines), frame.crs if geographic else None)
-    along = measure_along(x, y, first[:-1], geographic=geographic)
-    shapes = Shapes(geographic, x, y, along, None, first[:-1].copy(), first[1:] - 1)
-    in_metres = frame.length_in_metres and length is not None
-    if length is None and geographic:
-        length, in_metres = shapes.lengths(), True
-    street, street_names = _categories([link.street for link in links])
-    road_class, class_names = _categories([link.road_class for link in links])
+    tail, head = np.array(ends, np.int32).reshape(-1, 2).T
+    nodes = NodeArrays(
+        _ids(list(numbers), parse=text_ids),
+        np.array(list(positions.values()), np.float64) if positions else None,
+        np.array([(node_flags or {}).get(node, 0) for node in numbers], np.uint8),
+    )
+    drawn = [np.zeros((0, 2)) if link.line is None else link.line for link in links]
     way_ids = [link.way_id for link in links]
-    node_x, node_y = _to_degrees(nodes, frame.crs if geographic else None)
-    return Roads(
-        attribution=frame.attribution,
-        node_id=_ids(list(numbers), parse=text_ids),
-        node_x=node_x,
-        node_y=node_y,
-        node_flags=np.array([(node_flags or {}).get(node, 0) for node in numbers], np.uint8),
-        link_id=_ids([link.id for link in links], parse=text_ids),
+    arrays = LinkArrays(
+        id=_ids([link.id for link in links], parse=text_ids),
         tail=tail,
         head=head,
-        twin=_twins(tail, head, lines),
-        link_flags=np.array([link.flags for link in links], np.uint16),
-        cost=cost,
+        cost=np.array([link.cost for link in links], np.float64),
+        length=_column([link.length for link in links]),
+        duration_s=_column([link.duration_s for link in links]),
+        lines=Lines(np.vstack(drawn), offsets(np.array([len(line) for line in drawn]))),
+        street=_labels([link.street for link in links]),
+        road_class=_labels([link.road_class for link in links]),
+        way_id=None if None in way_ids else np.array(way_ids, np.int64),
+        flags=np.array([link.flags for link in links]),
+    )
+    return build_roads(nodes, arrays, frame)
+
+
+def build_roads(nodes: NodeArrays, links: LinkArrays, frame: Frame) -> Roads:
+    """Nodes are numbered in the order in which the links name them."""
+    _check_size(nodes, links)
+    order = _order_of_mention(len(nodes.id), links.tail, links.head)
+    number = np.argsort(order).astype(np.int32)
+    tail, head, length = number[links.tail], number[links.head], links.length
+    if nodes.points is None:
+        points = schematic_layout(len(order), tail, head, links.cost if length is None else length)
+    else:
+        points = nodes.points[order]
+
+    crs = None if nodes.points is None else frame.crs
+    lines = between(links.lines, points[tail], points[head])
+    x, y = _to_degrees(lines.points, crs)
+    along = measure_along(x, y, lines.first[:-1], geographic=crs is not None)
+    shapes = Shapes(crs is not None, x, y, along, None, lines.first[:-1], lines.first[1:] - 1)
+    in_metres = frame.length_in_metres and length is not None
+    if length is None and shapes.geographic:
+        length, in_metres = shapes.lengths(), True
+    street, street_names = _with_blank_first(links.street)
+    road_class, class_names = _with_blank_first(links.road_class)
+    node_x, node_y = _to_degrees(points, crs)
+    return Roads(
+        attribution=frame.attribution,
+        node_id=_plain_ids(nodes.id[order]),
+        node_x=node_x,
+        node_y=node_y,
+        node_flags=nodes.flags[order],
+        link_id=_plain_ids(links.id),
+        tail=tail,
+        head=head,
+        twin=find_twins(tail, head, lines),
+        link_flags=links.flags.astype(np.uint16),
+        cost=links.cost,
         cost_unit=frame.cost_unit,
         length=length,
         length_in_metres=in_metres,
-        duration_s=_column([link.duration_s for link in links]),
-        way_id=None if None in way_ids else np.array(way_ids, np.int64),
+        duration_s=links.duration_s,
+        way_id=links.way_id,
         street=street,
         street_names=street_names,
         road_class=road_class,
@@ -105,13 +159,55 @@ def assemble(
     )
 
 
+def check_link_count(count: int) -> None:
+    if count > MAX_LINKS:
+        raise InputError(
+            f"The network has more than the limit of {MAX_LINKS:,} links, counting each "
+            "direction of a road. Use a smaller area."
+        )
+
+
+def _check_size(nodes: NodeArrays, links: LinkArrays) -> None:
+    """Every pair of links that meet is a turn, so one hub can outweigh a whole city."""
+    check_link_count(len(links.tail))
+    leaving, arriving = (
+        np.bincount(end, minlength=len(nodes.id)) for end in (links.tail, links.head)
+    )
+    turns = leaving * arriving
+    hub = int(turns.argmax())
+    if turns[hub] > MAX_TURNS_AT_NODE or turns.sum() > MAX_TURNS:
+        raise InputError(
+            f"The network has {turns.sum():,} turns, and the limits are {MAX_TURNS:,} in all and "
+            f"{MAX_TURNS_AT_NODE:,} at one node. The busiest is node {nodes.id[hub]}, with "
+            f"{arriving[hub]:,} links in and {leaving[hub]:,} out. Split or remove such hubs."
+        )
+
+
+def _order_of_mention(count: int, tail: Ints, head: Ints) -> Longs:
+    ends = np.column_stack((tail, head)).ravel()
+    mention = np.full(count, len(ends))
+    np.minimum.at(mention, ends, np.arange(len(ends)))
+    return np.argsort(mention, kind="stable")
+
+
+def _with_blank_first(labels: Labels) -> tuple[Ints, tuple[str, ...]]:
+    numbers = {"": 0}
+    renumbered = np.zeros(len(labels.names), np.int32)
+    for code in np.unique(labels.codes).tolist():
+        renumbered[code] = numbers.setdefault(labels.names[code], len(numbers))
+    return renumbered[labels.codes], tuple(numbers)
+
+
+def _plain_ids(ids: Array) -> Array:
+    return ids if ids.dtype == np.int64 else ids.astype(object)
+
+
 def _column(values: list[float | None]) -> Floats | None:
     return None if None in values else np.array(values, np.float64)
 
 
-def _categories(values: list[str]) -> tuple[Ints, tuple[str, ...]]:
-    numbers = {"": 0}
-    return np.array([numbers.setdefault(v, len(numbers)) for v in values], np.int32), tuple(numbers)
+def _labels(values: list[str]) -> Labels:
+    return Labels(np.arange(len(values), dtype=np.int32), values)
 
 
 def _ids(values: list[Hashable], *, parse: bool) -> Array:
@@ -121,31 +217,6 @@ def _ids(values: list[Hashable], *, parse: bool) -> Array:
     return np.fromiter(values, object, len(values))
 
 
-def _line(line: Floats | None, start: Floats, end: Floats) -> Floats:
-    """A link's points, from its tail node to its head node, whichever way they were drawn."""
-    if line is None:
-        return np.array((start, end))
-    if (line[0] == start).all() and (line[-1] == end).all():
-        return line
-    as_drawn = np.hypot(*(line[0] - start)) + np.hypot(*(line[-1] - end))
-    if np.hypot(*(line[-1] - start)) + np.hypot(*(line[0] - end)) < as_drawn:
-        line = line[::-1]
-    return np.vstack((start, line[1:-1], end))
-
-
 def _to_degrees(points: Floats, crs: str | None) -> tuple[Floats, Floats]:
     x, y = points.T.copy()
     return (x, y) if crs is None else to_lon_lat(x, y, crs)
-
-
-def _twins(tail: Ints, head: Ints, lines: list[Floats]) -> Ints:
-    """Pair each link with one that runs back along the same line."""
-    twin = np.full(len(tail), -1, np.int32)
-    waiting: dict[tuple[int, int, bytes], list[int]] = {}
-    for link, (a, b, line) in enumerate(zip(tail.tolist(), head.tolist(), lines, strict=True)):
-        if others := waiting.get((b, a, line[::-1].tobytes())):
-            other = others.pop(0)
-            twin[link], twin[other] = other, link
-        else:
-            waiting.setdefault((a, b, line.tobytes()), []).append(link)
-    return twin

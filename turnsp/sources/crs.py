@@ -35,7 +35,21 @@ def metres_per_unit(crs: str) -> float | None:
     return system.axis_info[0].unit_conversion_factor if system.is_projected else None
 
 
-def looks_like_degrees(starts: Floats, ends: Floats) -> bool:
+def settle_crs(
+    starts: Floats, ends: Floats, stated: str | None
+) -> tuple[str | None, tuple[str, ...]]:
+    """The stated system, or a guess from the links' ends, with a warning. None is a plain plane."""
+    if stated:
+        return None if stated == PLANE else stated, ()
+    if len(starts) and _looks_like_degrees(starts, ends):
+        return LON_LAT, (
+            "The coordinates were taken as longitude and latitude. If they are not, "
+            f"give crs {PLANE!r} or an EPSG code.",
+        )
+    return None, ()
+
+
+def _looks_like_degrees(starts: Floats, ends: Floats) -> bool:
     """Whether links with these ends, in unnamed units, could only be streets on Earth.
 
     A schematic has round numbers or long links, and a random layout lies about the origin.

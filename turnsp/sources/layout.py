@@ -1,8 +1,11 @@
 """Draw a network that has no coordinates, so that it can still be seen and clicked."""
 
+import heapq
+
 import numpy as np
 
-from turnsp.arrays import Floats, Ints
+from turnsp.arrays import Array, Floats, Ints, Longs, group_by
+from turnsp.compiled import kernel
 
 _PIVOTS = 12
 _LARGEST_REFINED = 1000  # nodes; refining is quadratic
@@ -11,18 +14,16 @@ _REFINING_ROUNDS = 60
 
 def schematic_layout(count: int, tail: Ints, head: Ints, size: Floats) -> Floats:
     """Positions (n, 2) whose distances follow those along the links (pivot MDS, then stress)."""
-    import networkx as nx
-
     typical = float(np.median(size[size > 0])) if size.any() else 1.0
-    graph = nx.empty_graph(count)
-    weights = np.clip(size / typical, 0.3, 5)
-    graph.add_weighted_edges_from(zip(tail.tolist(), head.tolist(), weights.tolist(), strict=True))
+    steps = np.clip(size / typical, 0.3, 5)
     # Separate parts are tied together, or they would be infinitely far apart.
-    nx.add_path(graph, [min(part) for part in nx.connected_components(graph)], weight=3.0)
+    ties = np.flatnonzero(_spread(*_neighbours(count, tail, head, steps), np.arange(count)) == 0)
+    graph = _neighbours(
+        count, np.r_[tail, ties[:-1]], np.r_[head, ties[1:]], np.r_[steps, [3.0] * (len(ties) - 1)]
+    )
 
     def distances(node: int) -> Floats:
-        found = nx.single_source_dijkstra_path_length(graph, node)
-        return np.array([found[other] for other in range(count)], np.float64)
+        return _spread(*graph, np.array([node]))
 
     rows = [distances(0)]
     for _ in range(_PIVOTS - 1):
@@ -38,6 +39,35 @@ def schematic_layout(count: int, tail: Ints, head: Ints, size: Floats) -> Floats
     if 1 < count <= _LARGEST_REFINED:
         points = _reduce_stress(points, np.array([distances(node) for node in range(count)]))
     return np.round(points - points.min(axis=0), 4)
+
+
+def _neighbours(count: int, tail: Array, head: Array, steps: Floats) -> tuple[Ints, Longs, Floats]:
+    """The undirected graph. Of parallel links, the last gives the distance."""
+    pairs = np.minimum(tail, head).astype(np.int64) * count + np.maximum(tail, head)
+    pairs, last = np.unique(pairs[::-1], return_index=True)
+    low, high = np.divmod(pairs, count)
+    first, order = group_by(np.r_[low, high], count)
+    return first, np.r_[high, low][order], np.tile(steps[::-1][last], 2)[order]
+
+
+@kernel
+def _spread(first: Ints, neighbour: Longs, step: Floats, sources: Longs) -> Floats:
+    """Dijkstra's distances from each source in turn that no earlier one has reached."""
+    distance = np.full(len(first) - 1, np.inf)
+    for source in sources:
+        if distance[source] < np.inf:
+            continue
+        distance[source] = 0.0
+        queue = [(0.0, source)]
+        while queue:
+            reached, node = heapq.heappop(queue)
+            if reached > distance[node]:
+                continue
+            for edge in range(first[node], first[node + 1]):
+                if reached + step[edge] < distance[neighbour[edge]]:
+                    distance[neighbour[edge]] = reached + step[edge]
+                    heapq.heappush(queue, (reached + step[edge], neighbour[edge]))
+    return distance
 
 
 def _reduce_stress(points: Floats, wanted: Floats) -> Floats:

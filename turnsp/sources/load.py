@@ -2,192 +2,226 @@
 
 import os
 import re
-import shutil
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Iterable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from turnsp.errors import InputError
-from turnsp.files import PathLike, bundled, check_unpacked_size, read_head
+from turnsp.files import PathLike, bundled, read_head
 from turnsp.network.network import Network
 from turnsp.roads.vehicle import Vehicle, as_vehicle
+from turnsp.sources import archives, folders
+from turnsp.sources.formats import (
+    NETWORK_SUFFIXES,
+    SHAPEFILE_PARTS,
+    TABLE_SUFFIXES,
+    Format,
+    recognise,
+)
 from turnsp.sources.osm.loader import load_osm
-from turnsp.sources.osm.unpack import is_pbf
-from turnsp.sources.planning.gmns import load_gmns
-from turnsp.sources.planning.link_table import load_link_table
-from turnsp.sources.planning.node_table import NODE_SCHEMA
-from turnsp.sources.planning.tntp import load_tntp
-from turnsp.tables import Table
+from turnsp.sources.request import Request
+from turnsp.sources.samples import SAMPLES as SAMPLES
+from turnsp.sources.samples import as_sample
+from turnsp.tables import listed
 from turnsp.traffic.profile import RandomProfile
-from turnsp.turns.edits import TURN_SCHEMA, Turn, read_turns
+from turnsp.trips.network_cache import cached
+from turnsp.turns.edits import Turn
 
-SAMPLES = {"helsinki": "helsinki.osm.pbf", "sioux-falls": "sioux-falls", "kim": "kim"}
-_PAPER = "Lim and Kim, A shortest path algorithm for real road network based on path overlap"
-_OSM_SUFFIXES = (".osm", ".pbf", ".gz", ".bz2", ".xml")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-UPLOAD_SUFFIXES = (*_OSM_SUFFIXES, *_TABLE_SUFFIXES, ".tntp", ".graphml", ".zip")
-_LINK_WORD = re.compile("link|edge|net(?=$)", re.IGNORECASE)
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+UPLOAD_SUFFIXES = (*NETWORK_SUFFIXES, *SHAPEFILE_PARTS, *TABLE_SUFFIXES, ".zip")
+_MODES_IN_HEADER = re.compile(rb"(?i)\A[^\n]*\b(modes?|allowed_uses?|allowed_modes)\b")
+_CHANGES_ROUTES = re.compile(r"(?i)_tod\b|^lanes?\.xml|^lanedefinitions|changeevents")
+_MOST_NEIGHBOURS_NAMED = 20
 
 
 def load(
-    source: PathLike,
+    source: "PathLike | DataFrame",
     *,
-    nodes: PathLike | None = None,
+    nodes: "PathLike | DataFrame | None" = None,
     crs: str | None = None,
     turns: Iterable[Turn] | PathLike | None = None,
     profile: PathLike | RandomProfile | None = None,
     vehicle: str | Vehicle = "car",
 ) -> Network:
-    """Open a network.
+    """Open a network. Its `reading` says what was understood, and what was not used.
 
     Args:
-        source: "helsinki", "sioux-falls" or "kim"; or the path of an OSM file, a link table
-            (CSV or xlsx), a TNTP or GraphML file, or a folder or zip of tables such as GMNS.
+        source: "helsinki", "coquimbo", "sioux-falls" or "kim"; a DataFrame or GeoDataFrame of
+            links; or the path of an OSM file, a link table (CSV or xlsx), a GIS file of street
+            lines, a TNTP, MATSim, SUMO or GraphML file, or a folder or zip such as GMNS or an
+            AequilibraE project.
         nodes: The node table of a link table or TNTP file, if it is not beside it.
         crs: The system of a table's x and y, such as "EPSG:3067", or "plane".
         turns: Bans and prices, as for `Network.with_turns`.
         profile: Travel times through the day, as for `Network.with_profile`.
+        vehicle: "car", "truck", "bicycle", "foot" or a `Vehicle`. All but a car need a source
+            that says who may use each road: OpenStreetMap, or a table with modes.
     """
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Give a sample's name or a path; got {source!r}.")
-    if as_vehicle(vehicle) != Vehicle():
-        network = load_osm(
-            bundled("sample_data") / SAMPLES[source] if source in SAMPLES else Path(source), vehicle
-        )
-        network = network.changed(name=source) if source in SAMPLES else network
-    elif isinstance(source, str) and source in SAMPLES:
-        network = _load_sample(source)
-    elif source and os.path.exists(path := Path(source).expanduser()):  # noqa: PTH110 (never raises)
-        network = _load_path(path, None if nodes is None else Path(nodes), crs and str(crs))
-    else:
+    if not (nodes is None or isinstance(nodes, str | os.PathLike) or _is_frame(nodes)):
+        raise InputError(f"nodes must be a path or a DataFrame; got {nodes!r}.")
+    request = Request(
+        Path(nodes) if isinstance(nodes, str | os.PathLike) else nodes,
+        str(crs) if crs else None,
+        as_vehicle(vehicle),
+        {Path(given) for given in (turns, profile) if isinstance(given, str | os.PathLike)},
+    )
+    try:
+        network = _load_source(source, request)
+    except MemoryError:
         raise InputError(
-            f"{os.fspath(source)!r} is neither a file nor a sample ({', '.join(SAMPLES)}). "
-            "Check the path."
-        )
+            "There is not enough memory for this network. Use a smaller area."
+        ) from None
     if turns is not None:
         network = network.with_turns(turns)
     return network if profile is None else network.with_profile(profile)
 
 
-def _load_sample(name: str) -> Network:
-    network = _load_path(bundled("sample_data") / SAMPLES[name], None, None)
-    if network.roads.attribution:
-        return network.changed(name=name)
-    roads = replace(network.roads, attribution=_PAPER)
-    return network.changed(name=name, turns=replace(network.turns, roads=roads))
+def takes_vehicle(source: PathLike) -> bool:
+    """Whether a sample or file looks as if it says who may use its roads, without loading it."""
+    if isinstance(source, str) and source in SAMPLES:
+        return source == "helsinki"
+    try:
+        path = Path(source)
+        if path.is_dir():
+            path = folders.network_file(path.name, folders.files_in(path))
+        heads = {path.name: read_head(path)}
+        if (form := recognise(path.name, heads[path.name])) is Format.ZIP:
+            heads = archives.zipped_heads(path)
+        elif form is Format.COMPRESSED:
+            heads = {path.stem: archives.decompressed_head(path)}
+    except InputError:
+        return False
+    return any(
+        recognise(name, head) in (Format.OSM, Format.MATSIM, Format.SUMO)
+        or name.endswith("project_database.sqlite")
+        or _MODES_IN_HEADER.match(head)
+        for name, head in heads.items()
+    )
 
 
-def _load_path(path: Path, nodes: Path | None, crs: str | None) -> Network:
-    if path.is_dir():
-        return _load_folder(path, path.resolve().name, crs)
-    head, suffix = read_head(path), path.suffix.lower()
-    start = head.replace(b"\0", b"")
-    if b"<graphml" in start or suffix == ".graphml":
+def _is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "iloc")
+
+
+def _load_source(source: "PathLike | DataFrame", request: Request) -> Network:
+    if _is_frame(source):
+        from turnsp.sources.planning.opening import load_frame
+
+        return request.with_account(load_frame(source, request))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Give a sample's name, a path or a GeoDataFrame; got {source!r:.200}. "
+            "For a graph, use turnsp.from_networkx."
+        )
+    if isinstance(source, str) and source in SAMPLES:
+        return _load_sample(source, request)
+    if source and os.path.exists(path := Path(source).expanduser()):  # noqa: PTH110 (never raises)
+        return request.with_account(_load_path(path, request))
+    raise InputError(
+        f"{os.fspath(source)!r} is neither a file nor a sample ({', '.join(SAMPLES)}). "
+        "Check the path."
+    )
+
+
+def _load_sample(name: str, request: Request) -> Network:
+    path = bundled("sample_data") / SAMPLES[name]
+    _pass_over_crs(name, request)
+    if name == "helsinki":
+        return request.with_account(as_sample(name, load_osm(path, request.vehicle)))
+    request.require_car(f"The sample {name!r}")
+
+    def build(path: Path) -> Network:
+        own = Request()
+        network = _load_path(path, own) if path.is_dir() else _load_file(path, [], own)
+        return as_sample(name, own.with_account(network))
+
+    network = build(path) if path.is_dir() else cached(path, build, "sample").changed(name=name)
+    return request.with_account(network)
+
+
+def _load_path(path: Path, request: Request, name: str = "") -> Network:
+    if not path.is_dir():
+        read_head(path)
+        files = folders.files_in(path.parent) if os.access(path.parent, os.R_OK) else []
+        return _load_file(path, files, request)
+    if isinstance(verdict := recognise(path.name, b""), str):
+        raise InputError(f"{path.name} is {verdict}")
+    name, files = name or path.resolve().name, folders.files_in(path)
+    main = folders.network_file(name, files)
+    network = _load_file(main, files, request, in_own_folder=True)
+    is_one_file = main.suffix.lower() not in (*TABLE_SUFFIXES, ".sqlite")
+    return network if is_one_file else network.changed(name=name)
+
+
+def _load_file(
+    path: Path, neighbours: list[Path], request: Request, *, in_own_folder: bool = False
+) -> Network:
+    request.used_files.add(path)
+    form = recognise(path.name, read_head(path))
+    if form is Format.COMPRESSED:
+        inner = recognise(path.stem, archives.decompressed_head(path))
+        is_osm = inner is Format.OSM or not path.stem.lower().endswith(UPLOAD_SUFFIXES)
+        form = inner if isinstance(inner, str) else Format.OSM if is_osm else form
+    if isinstance(form, str):
+        raise InputError(f"{path.name} is {form}")
+
+    if form in (Format.ZIP, Format.COMPRESSED):
+        with tempfile.TemporaryDirectory(prefix="turnsp-") as scratch:
+            if form is Format.ZIP:
+                archives.unzip(path, Path(scratch))
+                return _load_path(Path(scratch), request, path.name)
+            archives.decompress(path, plain := Path(scratch) / path.stem)
+            network = _load_file(plain, [], request).changed(name=path.name)
+    elif form is Format.OSM:
+        request.say(f"{path.name} is OpenStreetMap data.")
+        network = load_osm(path, request.vehicle)
+    elif form is Format.GRAPHML:
         from turnsp.sources.graphs import load_graphml
 
-        return load_graphml(path)
-    if is_pbf(head) or b"<osm" in start or suffix in _OSM_SUFFIXES:
-        return load_osm(path)
-    if suffix == ".tntp" or b"<NUMBER OF" in start:
-        return load_tntp(path, nodes or _node_file_beside(path), crs)
-    if head.startswith(b"PK") and suffix != ".xlsx":
-        return _load_zip(path, crs)
-    if head.startswith(b"PK"):
-        network = load_link_table(path, nodes or Table.find(path, NODE_SCHEMA), crs)
-        return _with_own_turns(network, Table.find(path, TURN_SCHEMA))
-    if path.name.lower() == "link.csv" and _is_gmns(_tables_in(path.parent)):
-        return _load_folder(path.parent, path.resolve().parent.name, crs)
-    return load_link_table(path, nodes or _node_file_beside(path), crs)
+        request.require_car(path.name)
+        request.say(f"{path.name} is a GraphML graph.")
+        network = load_graphml(path)
+    else:
+        from turnsp.sources.planning.opening import load_planning_file
+
+        beside = partial(folders.companion, path, files=neighbours, in_own_folder=in_own_folder)
+        network = load_planning_file(path, form, beside, request)
+    if form in (Format.OSM, Format.GRAPHML):
+        _pass_over_crs(path.name, request)
+    _report_neighbours(path, neighbours, network, request, in_own_folder=in_own_folder)
+    return network
 
 
-def _node_file_beside(path: Path) -> Path | None:
-    """nodes.csv for links.csv, and Chicago_node.tntp for Chicago_net.tntp."""
-    if not _LINK_WORD.search(path.stem):
-        return None
-    wanted = (_LINK_WORD.sub("node", path.stem) + path.suffix).lower()
-    return next((other for other in path.parent.iterdir() if other.name.lower() == wanted), None)
+def _pass_over_crs(name: str, request: Request) -> None:
+    if request.crs:
+        request.warn(f"{name} has its own coordinate system, so crs is not used.")
 
 
-def _with_own_turns(network: Network, table: Table | None) -> Network:
-    """Turns that come with a network are part of it, not a user's edits."""
-    if table is None:
-        return network
-    rules = read_turns(network.roads, table)
-    mapped = (rule._replace(origin="mapped", reason=table.name) for rule in rules)
-    return network.changed(turns=network.turns.with_mapped(mapped))
-
-
-def _files_in(folder: Path) -> list[Path]:
-    try:
-        return sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$", "__")))
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
-
-
-def _tables_in(folder: Path) -> dict[str, Path]:
-    return {p.stem.lower(): p for p in _files_in(folder) if p.suffix.lower() in _TABLE_SUFFIXES}
-
-
-def _is_gmns(tables: dict[str, Path]) -> bool:
-    return "link" in tables and (
-        "config" in tables or "movement" in tables or b"free_speed" in read_head(tables["link"])
-    )
-
-
-def _load_folder(folder: Path, name: str, crs: str | None) -> Network:
-    tables, files = _tables_in(folder), _files_in(folder)
-    if _is_gmns(tables):
-        return load_gmns(name, tables, crs)
-
-    def named(*words: str) -> Path | None:
-        found = [path for stem, path in tables.items() if stem.removesuffix("s").endswith(words)]
-        if len(found) > 1:
-            raise InputError(f"{name} holds both {found[0].name} and {found[1].name}. Keep one.")
-        return found[0] if found else None
-
-    if links := named("link", "edge"):
-        network = load_link_table(links, named("node"), crs).changed(name=name)
-        turns = named("turn")
-        return _with_own_turns(network, Table(turns, TURN_SCHEMA) if turns else None)
-    networks = [
-        p for p in files if p.name.lower().endswith(("net.tntp", ".graphml", *_OSM_SUFFIXES))
-    ]
-    if len(networks) == 1 and networks[0].is_file():
-        return _load_path(networks[0], None, crs)
-    found = ", ".join(path.name for path in (networks or files)[:8]) or "nothing"
-    raise InputError(
-        f"{name} should hold one network: link.csv or links.csv with its other tables, "
-        f"or a single TNTP, GraphML or OSM file. It holds {found}."
-    )
-
-
-def _load_zip(path: Path, crs: str | None) -> Network:
-    with tempfile.TemporaryDirectory(prefix="turnsp-") as scratch:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                members = [m for m in archive.infolist() if not m.is_dir()]
-                check_unpacked_size(path.name, sum(member.file_size for member in members))
-                # Only a member's last name is used, so none can be written elsewhere.
-                for member in members:
-                    name = re.split(r"[/\\]", member.filename)[-1]
-                    if name.startswith(".") or "__MACOSX" in member.filename:
-                        continue
-                    with archive.open(member) as packed, (Path(scratch) / name).open("xb") as plain:
-                        shutil.copyfileobj(packed, plain)
-        except InputError:
-            raise
-        except FileExistsError as error:
-            raise InputError(f"{path.name} holds two files named {name}. Keep one.") from error
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            OSError,
-            EOFError,
-            RuntimeError,
-            ValueError,
-        ) as error:
-            raise InputError(f"{path.name} is not a readable zip file ({error}).") from error
-        return _load_folder(Path(scratch), path.name, crs)
+def _report_neighbours(
+    path: Path, files: list[Path], network: Network, request: Request, *, in_own_folder: bool
+) -> None:
+    used = {file.resolve() for file in request.used_files}
+    unused = [file for file in folders.data_files(files) if file.resolve() not in used]
+    if unused:
+        names = listed((file.name for file in unused), _MOST_NEIGHBOURS_NAMED)
+        request.say(f"Files beside {path.name} that are no part of the network: {names}.")
+    own = folders.parse_name(path)
+    for file in unused:
+        role, family, _ = folders.parse_name(file)
+        is_related = in_own_folder or family == own.family or (own.role and not family)
+        if role == "turn" and is_related:
+            request.warn(
+                f"{file.name} is not used. If it holds this network's turns, give it as turns."
+            )
+        elif role == "node" and is_related and network.layout_is_invented:
+            request.warn(
+                f"{file.name} is not used. If it holds this network's nodes, give it as nodes."
+            )
+        elif (own.role and _CHANGES_ROUTES.search(file.name)) or (
+            role == "movement" and is_related
+        ):
+            request.warn(f"{file.name} is not used, and may matter.")

@@ -24,6 +24,7 @@ class Grid(NamedTuple):
     row_count: int = 0  # at most, where that is known beforehand
     byte_count: int = 0
     arrays: tuple[Array, ...] = ()  # the columns, where the source keeps them so
+    crs: str = ""  # of its geometry column, where the source says
 
 
 class StoredNumber(str):

@@ -184,7 +184,9 @@ def test_the_cache_notices_changes_and_survives_damage(scenario, tmp_path, monke
 
     monkeypatch.setenv("TURNSP_CACHE_DIR", str(tmp_path / "cache"))
     builds, build = [], loader._build
-    monkeypatch.setattr(loader, "_build", lambda path: builds.append(path) or build(path))
+    monkeypatch.setattr(
+        loader, "_build", lambda path, **given: builds.append(path) or build(path, **given)
+    )
     town = scenario("a b c\n  d", "ab bc bd", [("ab", "b", "bd", "no_right_turn")])
     expected = town.best("ad")
 

@@ -1,105 +1,150 @@
-"""A planner's own link table, with an optional node table."""
+"""A table of links as a Network, whichever format the table came in."""
 
-from pathlib import Path
+from dataclasses import replace
 
-from turnsp.limits import MAX_COST
+import numpy as np
+
+from turnsp.arrays import Array, Bools, Longs
+from turnsp.errors import InputError
+from turnsp.limits import MAX_LINKS
 from turnsp.network.network import Network, new_network
-from turnsp.roads.roads import as_integer
-from turnsp.sources.assemble import Frame, Link, assemble
-from turnsp.sources.crs import LON_LAT
-from turnsp.sources.planning.node_table import (
-    NODE_SCHEMA,
-    Nodes,
-    choose_crs,
-    no_nodes,
-    positions_from_lines,
-    read_line,
-    read_nodes,
-)
-from turnsp.tables import Row, Schema, Table, units
+from turnsp.roads.roads import Roads
+from turnsp.sources.assemble import Frame, Labels, LinkArrays, NodeArrays, build_roads
+from turnsp.sources.driving_side import driving_side
+from turnsp.sources.planning.costs import complete_costs, given_costs
+from turnsp.sources.planning.directions import open_directions
+from turnsp.sources.planning.ids import positions_in
+from turnsp.sources.planning.lengths import Lengths, link_lengths, measure
+from turnsp.sources.planning.link_columns import COSTS, Conventions, sides_of
+from turnsp.sources.planning.link_flags import link_flags
+from turnsp.sources.planning.topology import find_topology, names_nodes
+from turnsp.sources.planning.uses import admitted_links
+from turnsp.sources.request import Request
+from turnsp.tables import Table
+from turnsp.tables.columns import Columns, as_integers
+from turnsp.turns.rules import TurnPolicy
 from turnsp.turns.turns import Turns
 
-LINK_SCHEMA = Schema(
-    "link",
-    {
-        "from": ("from_node", "from_node_id", "source", "from_id", "tail", "init_node", "a_node",
-                 "start_node", "node_a", "u", "a", "start", "origin", "src"),
-        "to": ("to_node", "to_node_id", "target", "to_id", "head", "term_node", "b_node",
-               "end_node", "node_b", "v", "b", "end", "destination", "dst"),
-        "link_id": ("edge_id", "link", "id", "edge", "fid"),
-        "cost": ("link_cost", "weight", "impedance"),
-        "travel_time": ("free_flow_time", "fftt", "time", "duration"),
-        "minutes": (),
-        "seconds": (),
-        "length": ("distance", "len", "dist"),
-        "speed": ("free_speed", "free_flow_speed"),
-        "two_way": ("bidirectional", "both_ways", "both_directions", "undirected"),
-        "one_way": ("directed",),
-        "geometry": ("wkt", "geom", "the_geom", "shape", "wkt_geom", "geometry_wkt"),
-        "name": ("street", "street_name", "road_name"),
-        "road_class": ("class", "highway", "facility_type", "road_type", "link_type", "type"),
-    },
-    needs=[("from", "to", c) for c in ("cost", "travel_time", "minutes", "seconds", "length")],
-    wanted="from, to and cost (or travel_time, or length)",
-)  # fmt: skip
+
+def read_links(
+    table: Table, node_table: Table | None, rules: Conventions, request: Request
+) -> tuple[Network, Array]:
+    """The network, and the ids of all the table's rows, those that were left out included."""
+    columns = Columns(request.use(table), MAX_LINKS)
+    table.ignore(*table.columns)  # each step explains the columns that it uses
+    all_ids = _link_ids(columns)
+    kept = _usable_rows(columns, rules, request)
+    columns, ids = columns.where(kept), all_ids[kept]
+    _check_unique(columns, ids)
+    layout = find_topology(columns, node_table, rules, request)
+    columns, ids = columns.where(layout.row), ids[layout.row]
+
+    measured = measure(layout.lines, layout.crs) if layout.crs else None
+    lengths = link_lengths(columns, layout.share, measured, rules, request)
+    given = given_costs(columns, layout.share, lengths, rules, request)
+    is_plane_drawing = lengths.metres is None and not given and len(layout.lines.points) > 0
+    if is_plane_drawing and not any(sides_of(table, name) for name in (*COSTS, "length")):
+        request.warn(f"{table.name} has no coordinate system, so its units are taken as metres.")
+        lengths = Lengths(np.tile(layout.lines.plane_lengths()[:, None], 2))
+    size = lengths.metres if lengths.metres is not None or not given else given.values
+    is_open = open_directions(
+        columns,
+        layout.tail,
+        layout.head,
+        np.zeros(len(ids)) if size is None else size[:, 0],
+        request,
+        is_drawing=not names_nodes(table),
+    )
+    costs = complete_costs(columns, given, is_open, lengths, rules, request)
+    row, side = _directed_links(table, is_open, np.isinf(costs.values), request)
+    if ids.dtype == np.int64 and not rules.keeps_order:
+        order = np.argsort(ids[row], kind="stable")
+        row, side = row[order], side[order]
+
+    ends = np.column_stack((layout.tail, layout.head))
+    has_lengths = not (given and lengths.are_measured)
+    links = LinkArrays(
+        id=ids[row],
+        tail=ends[row, side],
+        head=ends[row, 1 - side],
+        cost=costs.values[row, side],
+        length=lengths.metres[row, side] if has_lengths and lengths.metres is not None else None,
+        duration_s=None,
+        lines=layout.lines.take(row, side == 1),
+        street=_labels(columns, "name", "street name").take(row),
+        road_class=_labels(columns, "road_class", "road class").take(row),
+        way_id=_way_ids(columns, row),
+        flags=link_flags(columns)[row, side],
+    )
+    roads = build_roads(layout.nodes, links, Frame(costs.unit, True, layout.crs))
+    return network_of(table.name, roads, layout.nodes, layout.crs, request), all_ids
 
 
-def load_link_table(path: Path, node_table: Table | Path | None, crs: str | None) -> Network:
-    table = Table(path, LINK_SCHEMA)
-    if isinstance(node_table, Path):
-        node_table = Table(node_table, NODE_SCHEMA)
-    nodes = read_nodes(node_table) if node_table else no_nodes()
-    reader = _LinkReader(table, nodes)
-    links = [link for row in table for link in reader.read(row)]
-    if all(as_integer(link.id) is not None for link in links):  # ties go to lower ids
-        links.sort(key=lambda link: int(str(link.id)))
-    positions = nodes.positions or positions_from_lines(table.name, links)
-    system, guessed = choose_crs(links, positions, crs or (LON_LAT if nodes.is_lon_lat else None))
-    roads = assemble(links, positions, Frame(reader.cost_unit, True, system))
-    return new_network(table.name, Turns(roads), warnings=(*table.warnings, *guessed))
+def network_of(
+    name: str, roads: Roads, nodes: NodeArrays, crs: str | None, request: Request
+) -> Network:
+    if nodes.points is None:
+        request.say("There are no coordinates, so the layout is invented.")
+        if request.crs:
+            request.warn(f"{name} has no coordinates, so crs is not used.")
+    else:
+        request.say(f"The coordinates are {f'in {crs[:80]}' if crs else 'on a plain plane'}.")
+    turns = Turns(replace(roads, vehicle=request.vehicle), TurnPolicy(drive_on=driving_side(roads)))
+    return new_network(name, turns, crs=crs, layout_is_invented=nodes.points is None)
 
 
-def unique_id(row: Row, seen: dict[str, int]) -> str:
-    link_id = row.id("link_id") if row.table.has("link_id") else str(len(seen) + 1)
-    if seen.setdefault(link_id, row.number) != row.number:
-        raise row.error("link_id", f"row {seen[link_id]} already has the id {link_id!r}")
-    return link_id
+def _link_ids(columns: Columns) -> Array:
+    table, counted = columns.table, np.arange(1, len(columns) + 1)
+    if not table.has("link_id"):
+        return counted
+    is_layer = bool(table.grid.crs) or not names_nodes(table)  # whose id may be anything's
+    if is_layer and not columns.filled("link_id").all():
+        return counted
+    ids = columns.ids("link_id")
+    if is_layer and (positions_in(ids, ids)[0] != counted - 1).any():
+        return counted
+    table.explain("link_id", "link id")
+    return ids
 
 
-class _LinkReader:
-    def __init__(self, table: Table, nodes: Nodes) -> None:
-        self.table, self.nodes = table, nodes
-        self.seen: dict[str, int] = {}
-        self.column = table.first_of(("cost", "travel_time", "minutes", "seconds", "length"))
-        self.scale = 1.0
-        if self.column == "length":
-            self.cost_unit = "s" if table.has("speed") else "m"
-        else:  # costs stay in the file's unit, so that turn costs and results match it
-            word = table.unit_name(self.column) or self.column
-            seconds = units.TIME.get(word, 1.0 if word == "travel_time" else None)
-            self.cost_unit = "" if seconds is None else "s" if seconds == 1 else "min"
-            self.scale = 60.0 if seconds == units.TIME["h"] else 1.0
+def _check_unique(columns: Columns, ids: Array) -> None:
+    (first,) = positions_in(ids, ids)
+    repeats = first != np.arange(len(ids))
+    earlier = columns.row_numbers[first[repeats.argmax()]]
+    columns.refuse(repeats, "link_id", lambda text: f"row {earlier} already has the id {text!r}")
 
-    def read(self, row: Row) -> list[Link]:
-        table, length = self.table, None
-        if table.has("length"):
-            length = row.value("length", 0, MAX_COST) * table.unit("length", units.LENGTH, 1.0)
-        if self.column != "length" or length is None:
-            cost = row.value(self.column, 0, MAX_COST) * self.scale
-        elif table.has("speed"):
-            speed = row.value("speed", 0.1, 2000)
-            cost = length / (speed * table.unit("speed", units.SPEED, units.SPEED["kmh"]))
-        else:
-            cost = length
-        link = Link(
-            unique_id(row, self.seen),
-            self.nodes.require(row, "from"),
-            self.nodes.require(row, "to"),
-            cost,
-            length,
-            line=read_line(row, "geometry"),
-            street=row.text("name"),
-            road_class=row.text("road_class"),
-        )
-        is_two_way = row.flag("two_way", default=not row.flag("one_way", default=True))
-        return [link, link.reversed()] if is_two_way else [link]
+
+def _usable_rows(columns: Columns, rules: Conventions, request: Request) -> Longs:
+    closed = columns.flags("closed", default=False)
+    columns.table.explain("closed", "closed or not")
+    if closed.any():
+        request.say(f"{closed.sum():,} row(s) are marked as closed, and are left out.")
+    kept = np.flatnonzero(admitted_links(columns, rules.use_groups, request) & ~closed)
+    if not len(kept):
+        raise InputError(f"{columns.table.name} has no link that is open.")
+    return kept
+
+
+def _directed_links(
+    table: Table, is_open: Bools, is_infinite: Bools, request: Request
+) -> tuple[Longs, Longs]:
+    """The row of each, and its side: 0 as the row is written, and 1 back."""
+    if count := int((is_open & is_infinite).sum()):
+        request.say(f"{count:,} direction(s) are closed by an infinite or negative cost.")
+    row, side = np.nonzero(is_open & ~is_infinite)
+    if not len(row):
+        raise InputError(f"{table.name} has no link that is open.")
+    return row, side
+
+
+def _labels(columns: Columns, column: str, meaning: str) -> Labels:
+    columns.table.explain(column, meaning)
+    return Labels(*columns.categories(column))
+
+
+def _way_ids(columns: Columns, row: Longs) -> Longs | None:
+    ways = as_integers(columns.cells("way_id")) if columns.table.has("way_id") else None
+    if ways is None:
+        return None
+    columns.table.explain("way_id", "OpenStreetMap way")
+    return ways[row]

@@ -1,15 +1,20 @@
-"""Node coordinates and link geometry in tables."""
+"""A table of nodes: where they are, and which are zone centroids."""
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from turnsp.arrays import Floats
-from turnsp.errors import InputError
-from turnsp.sources.assemble import Link, Positions
-from turnsp.sources.crs import LON_LAT, PLANE, looks_like_degrees
+from turnsp.arrays import Floats, Longs
+from turnsp.limits import MAX_LINKS
+from turnsp.roads.roads import NodeFlag
+from turnsp.sources.assemble import Link, NodeArrays, Positions
+from turnsp.sources.crs import LON_LAT, settle_crs
+from turnsp.sources.lines import LARGEST_COORDINATE as LARGEST_COORDINATE
+from turnsp.sources.planning.geometries import read_points
+from turnsp.sources.planning.ids import positions_in
+from turnsp.sources.request import Request
 from turnsp.tables import Row, Schema, Table
+from turnsp.tables.columns import Columns
 
 NODE_SCHEMA = Schema(
     "node",
@@ -19,56 +24,74 @@ NODE_SCHEMA = Schema(
         "lat": ("latitude",),
         "x": ("x_coord", "x_coordinate", "easting"),
         "y": ("y_coord", "y_coordinate", "northing"),
-        "node_type": (),
+        "geometry": ("wkt", "geom", "the_geom"),
+        "node_type": ("type",),
+        "is_centroid": ("centroid", "is_zone", "is_centroi"),
     },
-    needs=(("node_id", "lon", "lat"), ("node_id", "x", "y")),
+    needs=[
+        ("node_id", *others)
+        for others in (("lon", "lat"), ("x", "y"), ("geometry",), ("is_centroid",))
+    ],
     wanted="node_id and either lon, lat or x, y",
+    telling=frozenset({"centroid", "delay", "penalty", "closed", "through", "thru", "barrier"}),
 )
-LARGEST_COORDINATE = 1e12
+_CENTROID_TYPES = ("centroid", "zone", "zone centroid", "zone_centroid")
 
 
-class Nodes(NamedTuple):
-    table_name: str
-    positions: dict[Hashable, tuple[float, float]]
-    is_lon_lat: bool
-    centroids: list[str]
+def read_nodes(table: Table, request: Request) -> tuple[NodeArrays, str | None]:
+    """The nodes, and their coordinate system if the table shows it."""
+    columns = Columns(request.use(table), MAX_LINKS)
+    ids = columns.ids("node_id")
+    points, crs = _points(columns)
+    (first,) = positions_in(ids, ids)
+    if points is not None:
+        moved = (points != points[first]).any(axis=1)
+        columns.refuse(moved, "node_id", lambda n: f"node {n!r} is already listed, somewhere else")
 
-    def require(self, row: Row, column: str) -> str:
-        node = row.id(column)
-        if self.positions and node not in self.positions:
-            raise row.error(column, f"node {node!r} is not in {self.table_name}")
-        return node
-
-
-def no_nodes() -> Nodes:
-    return Nodes("", {}, False, [])
-
-
-def read_nodes(table: Table) -> Nodes:
-    is_lon_lat = table.has("lon") and table.has("lat")
-    axes = (
-        (("lon", 180), ("lat", 90))
-        if is_lon_lat
-        else (("x", LARGEST_COORDINATE), ("y", LARGEST_COORDINATE))
+    table.explain("node_type", "centroid or not")
+    table.explain("is_centroid", "centroid or not")
+    is_centroid = columns.flags("is_centroid", default=False) | columns.each(
+        "node_type", lambda row: row.text("node_type").casefold() in _CENTROID_TYPES, np.bool_
     )
-    nodes = Nodes(table.name, {}, is_lon_lat, [])
-    for row in table:
-        node = row.id("node_id")
-        x, y = (row.value(column, -most, most) for column, most in axes)
-        if nodes.positions.setdefault(node, (x, y)) != (x, y):
-            raise row.error("node_id", f"node {node!r} is already listed, somewhere else")
-        if row.text("node_type").casefold() == "centroid":
-            nodes.centroids.append(node)
-    return nodes
+    if is_centroid.all():
+        is_centroid[:] = False
+        request.warn(f"Every node in {table.name} is a centroid, so routes may pass through them.")
+    elif is_centroid.any():
+        request.say(f"Routes never pass through the {is_centroid.sum():,} centroid(s).")
+    once = np.flatnonzero(first == np.arange(len(ids)))
+    flags = is_centroid[once] * np.uint8(NodeFlag.CENTROID)
+    return NodeArrays(ids[once], None if points is None else points[once], flags), crs
 
 
-def read_line(row: Row, column: str) -> Floats | None:
-    if not row.text(column):
-        return None
-    line = parse_line(row.text(column))
-    if line is None:
-        raise row.error(column, "it is not a WKT LINESTRING of finite coordinates")
-    return line
+def find_ends(links: Columns, nodes: NodeArrays, table_name: str) -> list[Longs]:
+    """The position among the nodes of each link's tail and head."""
+    ends = positions_in(nodes.id, links.ids("from"), links.ids("to"))
+    unknown = (ends[0] < 0) | (ends[1] < 0)
+    column = "from" if ends[0][unknown.argmax()] < 0 else "to"
+    links.refuse(unknown, column, lambda node: f"node {node!r} is not in {table_name}")
+    return ends
+
+
+def _points(columns: Columns) -> tuple[Floats | None, str | None]:
+    table = columns.table
+    table.ignore("lon", "lat", "x", "y", "geometry")
+
+    def axis(column: str, most: float) -> Floats:
+        def read(row: Row) -> float:
+            return row.degrees(column, most)
+
+        table.explain(column, {"lon": "longitude", "lat": "latitude"}.get(column, column))
+        return columns.values(column, -most, most, read=read)
+
+    if not table.grid.crs:
+        if table.has("lon") and table.has("lat"):
+            return np.column_stack((axis("lon", 180), axis("lat", 90))), LON_LAT
+        if table.has("x") and table.has("y"):
+            return np.column_stack([axis(name, LARGEST_COORDINATE) for name in "xy"]), None
+    if not table.has("geometry"):
+        return None, None
+    table.explain("geometry", "position")
+    return read_points(columns, "geometry"), table.grid.crs or None
 
 
 def parse_line(geometry: object) -> Floats | None:
@@ -89,32 +112,9 @@ def parse_line(geometry: object) -> Floats | None:
     return points if (np.abs(points) <= LARGEST_COORDINATE).all() else None
 
 
-def positions_from_lines(name: str, links: Sequence[Link]) -> Positions:
-    positions: dict[Hashable, tuple[float, float]] = {}
-    for link in links:
-        if link.line is not None:
-            positions.setdefault(link.tail, tuple(link.line[0]))
-            positions.setdefault(link.head, tuple(link.line[-1]))
-    for link in links if positions else ():
-        if link.tail not in positions or link.head not in positions:
-            raise InputError(
-                f"{name}: link {link.id!r} has no geometry, and no other link says where its ends "
-                "are. Add its geometry, or a node table."
-            )
-    return positions
-
-
 def choose_crs(
     links: Sequence[Link], positions: Positions, stated: str | None
 ) -> tuple[str | None, tuple[str, ...]]:
-    """The stated system, or a guess with a warning. None stands for a plain plane."""
-    if stated:
-        return None if stated == PLANE else stated, ()
-    if positions:
-        ends = np.array([(positions[link.tail], positions[link.head]) for link in links])
-        if looks_like_degrees(ends[:, 0], ends[:, 1]):
-            return LON_LAT, (
-                "The coordinates were taken as longitude and latitude. If they are not, "
-                f"give crs {PLANE!r} or an EPSG code.",
-            )
-    return None, ()
+    ends = [(positions[link.tail], positions[link.head]) for link in links if positions]
+    starts, stops = np.reshape(ends, (-1, 2, 2)).transpose(1, 0, 2)
+    return settle_crs(starts, stops, stated)

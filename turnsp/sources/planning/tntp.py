@@ -1,101 +1,161 @@
 """Networks in the TNTP format of the Transportation Networks for Research collection."""
 
 import re
-from collections.abc import Hashable, Iterator
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from turnsp.arrays import Floats, Longs
 from turnsp.errors import InputError
-from turnsp.limits import MAX_COST
-from turnsp.network.network import Network, new_network
+from turnsp.limits import MAX_COST, MAX_LINKS
+from turnsp.network.network import Network
 from turnsp.roads.roads import NodeFlag, as_integer
-from turnsp.sources.assemble import Frame, Link, assemble
-from turnsp.sources.planning.node_table import LARGEST_COORDINATE, choose_crs
-from turnsp.tables import units
-from turnsp.tables.grids import detect_encoding
-from turnsp.tables.numbers import readings
-from turnsp.turns.turns import Turns
+from turnsp.sources.assemble import Frame, Labels, LinkArrays, NodeArrays, build_roads
+from turnsp.sources.crs import settle_crs
+from turnsp.sources.lines import no_lines
+from turnsp.sources.planning.costs import INFINITE
+from turnsp.sources.planning.ids import number_ids
+from turnsp.sources.planning.link_flags import link_flags
+from turnsp.sources.planning.link_table import network_of
+from turnsp.sources.planning.node_table import find_ends, read_nodes
+from turnsp.sources.request import Request
+from turnsp.tables import Row, Schema, Table, units
+from turnsp.tables.cells import Grid, Rows
+from turnsp.tables.columns import Columns
+from turnsp.tables.grids import count_lines, detect_encoding
 
-_LINK_COLUMNS = ("init_node", "term_node", "capacity", "length", "free_flow_time")
-_LINK_TYPE_COLUMN = 9
+_LINK_HEADER = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power",
+                "speed", "toll", "link_type"]  # fmt: skip
+_LINKS = Schema(
+    "TNTP link",
+    {"from": ("init_node",), "to": ("term_node",), "road_class": ("link_type",)}
+    | dict.fromkeys(("length", "free_flow_time", "toll"), ()),
+    needs=((),),
+    wanted="",
+    may_be_empty=True,
+)
+_COMMENT = re.compile("[~;<]")
+_PREAMBLE = 100_000  # characters
 
 
-def load_tntp(path: Path, node_path: Path | None, crs: str | None) -> Network:
-    text = _text(path)
-    metadata = {key.upper(): value.strip() for key, value in re.findall(r"<([^<>]+)>(.*)", text)}
-    headers = " ".join(re.findall(r"~.*", text)).lower()
-    metres = units.LENGTH.get(_unit(headers, "length"))
-    seconds = units.TIME.get(_unit(headers, r"(?:flow[ _]time|fftt|ftime)"))
-    positions = _read_nodes(node_path) if node_path else {}
+def tntp_node_grid(path: Path) -> Grid:
+    return _grid(path, ["node", "x", "y"], least=3, id_count=1)
 
-    links: list[Link] = []
-    for number, cells in _rows(text):
-        where = f"{path.name}, row {number}"
-        if len(cells) < len(_LINK_COLUMNS):
-            raise InputError(f"{where}: a link needs {', '.join(_LINK_COLUMNS)}. Is it cut short?")
-        tail, head = (_node(where, _LINK_COLUMNS[at], cells[at], positions) for at in (0, 1))
-        length, time = (_number(where, _LINK_COLUMNS[at], cells[at], 0, MAX_COST) for at in (3, 4))
-        kind = "".join(cells[_LINK_TYPE_COLUMN : _LINK_TYPE_COLUMN + 1])
-        links.append(
-            Link(len(links) + 1, tail, head, time, length * (metres or 1), road_class=kind)
-        )
+
+def load_tntp(path: Path, node_table: Table | None, request: Request) -> Network:
+    request.require_car(path.name)
+    table = request.use(Table([_grid(path, _LINK_HEADER, least=5, id_count=2)], _LINKS))
+    with path.open(encoding=detect_encoding(path)[0], errors="replace") as file:
+        preamble = file.read(_PREAMBLE)
+    metadata = {key.upper(): text.strip() for key, text in re.findall(r"<([^<>]+)>(.*)", preamble)}
+    if re.search(r"^\s*Origin\s+\d", preamble, re.MULTILINE):
+        raise InputError(f"{path.name} holds trips, not a network. Give the _net.tntp file.")
+    columns = Columns(table, MAX_LINKS)
     promised = as_integer(metadata.get("NUMBER OF LINKS", ""))
-    if not links or len(links) < (promised or 0):
+    if len(columns) < (promised or 1):
         raise InputError(
-            f"{path.name} holds {len(links)} links, but its header promises {promised or 'some'}. "
-            "Is it cut short, or not the _net.tntp file?"
+            f"{path.name} holds {len(columns)} links, but its header promises "
+            f"{promised or 'some'}. Is it cut short, or not the _net.tntp file?"
         )
+    nodes, tail, head, crs = _nodes(columns, node_table, metadata, request)
+    length, time = _measure(columns, "length"), _measure(columns, "free_flow_time")
+    row = np.flatnonzero(np.isfinite(length + time))
+    if not len(row):
+        raise InputError(f"{path.name} has no link that is open.")
+    if len(row) < len(columns):
+        request.say(f"{len(columns) - len(row):,} link(s) are closed by an infinite time.")
+    for factor in ("TOLL FACTOR", "DISTANCE FACTOR"):
+        if metadata.get(factor, "").strip("0."):
+            request.warn(f"{path.name}: <{factor}> is not used; the cost is the free-flow time.")
 
-    first_through = _node(path.name, "FIRST THRU NODE", metadata.get("FIRST THRU NODE", "1"), {})
-    ends = {node for link in links for node in (link.tail, link.head)}
-    flags = {node: int(NodeFlag.CENTROID) for node in ends if int(str(node)) < first_through}
-    system, warnings = choose_crs(links, positions, crs)
-    frame = Frame({1.0: "s", 60.0: "min"}.get(seconds or 0, ""), metres is not None, system)
-    roads = assemble(links, positions, frame, node_flags=flags)
-    return new_network(path.name, Turns(roads), warnings=warnings)
-
-
-def _text(path: Path) -> str:
-    return path.read_text(detect_encoding(path)[0], errors="replace").replace("\x1a", "")
-
-
-def _unit(headers: str, column: str) -> str:
-    match = re.search(rf"{column}\s*\((\w+)\)", headers)
-    return match[1] if match else ""
-
-
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(text.split("\n"), 1):
-        cells = re.split("[~;<]", line)[0].split()
-        if cells and not cells[0].lower().startswith(("init", "node")):
-            yield number, cells
-
-
-def _number(where: str, column: str, text: str, low: float, high: float) -> float:
-    value = readings(text).get(".") if "," not in text else None
-    if value is None or not low <= value <= high:
-        raise InputError(f"{where}, column {column!r}: {text!r} is not a number from {low:g} up.")
-    return value
-
-
-def _node(
-    where: str, column: str, text: str, positions: dict[Hashable, tuple[float, float]]
-) -> int:
-    node = as_integer(text.lstrip("0") or "0")
-    if node is None or (positions and node not in positions):
-        problem = "a whole number" if node is None else "in the node file"
-        raise InputError(f"{where}, column {column!r}: node {text!r} is not {problem}.")
-    return node
+    headers = " ".join(re.findall(r"~.*", preamble)).lower()
+    metres = _unit(table, "length", headers, "length", units.LENGTH)
+    seconds = _unit(table, "free_flow_time", headers, "(?:flow[ _]time|fftt|ftime)", units.TIME)
+    cost_unit = {1.0: "s", 60.0: "min"}.get(seconds or 0, "")
+    links = LinkArrays(
+        id=row + 1,
+        tail=tail[row].astype(np.int32),
+        head=head[row].astype(np.int32),
+        cost=time[row],
+        length=length[row] * (metres or 1),
+        duration_s=time[row] * seconds if seconds and not cost_unit else None,
+        lines=no_lines(len(row)),
+        street=Labels(np.zeros(len(row), np.int32), [""]),
+        road_class=Labels(*columns.categories("road_class")).take(row),
+        way_id=None,
+        flags=link_flags(columns)[row, 0],
+    )
+    roads = build_roads(nodes, links, Frame(cost_unit, metres is not None, crs))
+    return network_of(path.name, roads, nodes, crs, request)
 
 
-def _read_nodes(path: Path) -> dict[Hashable, tuple[float, float]]:
-    positions: dict[Hashable, tuple[float, float]] = {}
-    for number, cells in _rows(_text(path)):
-        where = f"{path.name}, row {number}"
-        if len(cells) < 3:
-            raise InputError(f"{where}: a node needs its number, X and Y. Is the file cut short?")
-        x, y = (
-            _number(where, axis, cell, -LARGEST_COORDINATE, LARGEST_COORDINATE)
-            for axis, cell in zip("XY", cells[1:3], strict=True)
+def _nodes(
+    columns: Columns, node_table: Table | None, metadata: dict[str, str], request: Request
+) -> tuple[NodeArrays, Longs, Longs, str | None]:
+    for end in ("from", "to"):
+        columns.table.explain(end, f"{end} node")
+        is_whole = np.strings.isdigit(columns.cells(end)) & (
+            np.strings.str_len(columns.cells(end)) < 19
         )
-        positions[_node(where, "node", cells[0], {})] = x, y
-    return positions
+        columns.refuse(~is_whole, end, lambda text: f"node {text!r} is not a whole number")
+    crs = None
+    if node_table:
+        nodes, own_crs = read_nodes(node_table, request)
+        tail, head = find_ends(columns, nodes, node_table.name)
+        if nodes.points is not None:
+            crs, guessed = settle_crs(
+                nodes.points[tail], nodes.points[head], request.crs or own_crs
+            )
+            request.warn(*guessed)
+    else:
+        ids, ends = number_ids(columns.ids("from"), columns.ids("to"))
+        nodes, (tail, head) = NodeArrays(ids, None, np.zeros(len(ids), np.uint8)), np.int64(ends)
+
+    first_through = as_integer(metadata.get("FIRST THRU NODE", "1").lstrip("0") or "0")
+    if first_through is None:
+        raise InputError(f"{columns.table.name}: <FIRST THRU NODE> is not a whole number.")
+    if first_through > 1:
+        request.say(f"Routes never pass through the nodes below {first_through}.")
+    for end, numbers in (("from", tail), ("to", head)):
+        nodes.flags[numbers[columns.ids(end) < first_through]] |= int(NodeFlag.CENTROID)
+    return nodes, tail, head, crs
+
+
+def _measure(columns: Columns, column: str) -> Floats:
+    def read(row: Row) -> float:
+        return np.inf if row.text(column).casefold() in INFINITE else row.value(column, 0, MAX_COST)
+
+    return columns.values(column, 0, MAX_COST, read=read)
+
+
+def _unit(
+    table: Table, column: str, headers: str, name: str, known: dict[str, float]
+) -> float | None:
+    match = re.search(rf"{name}\s*\((\w+)\)", headers)
+    size = known.get(match[1]) if match else None
+    meaning = "length" if column == "length" else "cost"
+    table.explain(
+        column, f"{meaning} in {units.spelling(known, size) if size else 'no stated unit'}"
+    )
+    return size
+
+
+def _grid(path: Path, header: list[str], *, least: int, id_count: int) -> Grid:
+    count = count_lines(path)
+    rows = partial(_rows, path, detect_encoding(path)[0], header, least, id_count)
+    return Grid(path.name, rows, " ", row_count=count, byte_count=path.stat().st_size)
+
+
+def _rows(path: Path, encoding: str, header: list[str], least: int, id_count: int) -> Rows:
+    yield 0, header
+    with path.open(encoding=encoding, errors="replace") as file:
+        for number, line in enumerate(file, 1):
+            cells = _COMMENT.split(line.replace("\x1a", ""), maxsplit=1)[0].split()
+            if not cells or cells[0].lower().startswith(("init", "node")):
+                continue
+            if len(cells) < least:
+                needed = ", ".join(header[:least])
+                raise InputError(f"{path.name}, row {number}: it needs {needed}. Is it cut short?")
+            cells[:id_count] = [cell.lstrip("0") or "0" for cell in cells[:id_count]]
+            yield number, (cells + [""] * len(header))[: len(header)]

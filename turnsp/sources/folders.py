@@ -1,0 +1,106 @@
+"""Which file of a folder is the network, and which of its neighbours belong to it."""
+
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from turnsp.errors import InputError
+from turnsp.files import read_head
+from turnsp.sources.formats import NETWORK_SUFFIXES, SHAPEFILE_PARTS, TABLE_SUFFIXES, recognise
+from turnsp.tables import listed
+from turnsp.tables.headers import squash
+
+_TURN_KIND = "(?:penalt(?:y|ies)|restrictions?|prohibitions?|costs?|delays?|bans?|table|rules?)"
+_ROLES = {
+    "link": "links?|edges?",
+    "node": "nodes?|vertices|junctions?",
+    "turn": rf"(?:(?:banned|prohibited)[ _-]?)?turns?(?:[ _-]?{_TURN_KIND})?|restrictions",
+    "movement": "movements?",
+    "config": "config",
+    "geometry": "geometry",
+    "use_group": "use_groups?",
+}
+_ROLE_WORD = re.compile("|".join(f"(?P<{role}>{words})(?![a-z])" for role, words in _ROLES.items()))
+_NETWORK_WORD = re.compile("(?P<link>net(?:work)?|streets?|roads?|arcs)(?![a-z])")
+_DATA_SUFFIXES = (*TABLE_SUFFIXES, *NETWORK_SUFFIXES, ".omx", ".aem", ".zip")
+
+
+class Name(NamedTuple):
+    """Town_nodes_01.csv has the role "node" in the family "town01"."""
+
+    role: str = ""
+    family: str = ""
+    ends_in_role: bool = False
+
+
+def parse_name(path: Path) -> Name:
+    stem = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", path.stem).lower()
+    found = [*_ROLE_WORD.finditer(stem)] or [*_NETWORK_WORD.finditer(stem)]
+    if not found:
+        return Name(family=squash(stem))
+    word = found[-1]
+    family = squash(stem[: word.start()] + stem[word.end() :])
+    return Name(word.lastgroup or "", family, word.end() == len(stem) and word.re is _ROLE_WORD)
+
+
+def files_in(folder: Path) -> list[Path]:
+    try:
+        with os.scandir(folder) as entries:
+            names = [e.name for e in entries if not e.name.startswith((".", "~$", "__"))]
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
+    return [folder / name for name in sorted(names)]
+
+
+def data_files(files: list[Path]) -> list[Path]:
+    return [path for path in files if path.suffix.lower() in _DATA_SUFFIXES and path.is_file()]
+
+
+def network_file(name: str, files: list[Path]) -> Path:
+    data = [
+        path for path in data_files(files) if path.suffix.lower() not in (".omx", ".aem", ".zip")
+    ]
+    names = {path: parse_name(path) for path in data}
+    tables = [path for path in data if path.suffix.lower() in TABLE_SUFFIXES]
+    others = [path for path in data if path not in tables and names[path].role in ("", "link")]
+    others = [p for p in others if not re.search("trips|flow|demand", p.stem, re.IGNORECASE)]
+    for found in (
+        [path for path in tables if path.stem.lower() == "link"],
+        [path for path in tables if names[path].role == "link" and names[path].ends_in_role],
+        [path for path in others if path.name.lower() == "project_database.sqlite"],
+        others if len(others) == 1 else [],
+        [path for path in others if path.suffix.lower() in (".osm", ".pbf", ".graphml")],
+        [path for path in (*others, *tables) if names[path].role == "link"],
+        others or [path for path in tables if not names[path].role],
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found and names[found[0]].role == "link":
+            raise InputError(f"{name} holds both {found[0].name} and {found[1].name}. Keep one.")
+    for path in files:
+        if path.suffix.lower() not in SHAPEFILE_PARTS and (path.is_dir() or path.stat().st_size):
+            verdict = recognise(path.name, b"" if path.is_dir() else read_head(path))
+            if isinstance(verdict, str):
+                raise InputError(f"{name} holds {path.name}. That is {verdict}")
+    raise InputError(
+        f"{name} should hold one network: links.csv with its other tables, or a single network "
+        f"file. It holds {listed((path.name for path in files), 8) or 'nothing'}."
+    )
+
+
+def companion(network: Path, role: str, files: list[Path], *, in_own_folder: bool) -> Path | None:
+    """The file that has this role and is named like the network.
+
+    In a folder that was given as a whole, any name that ends in the role will do.
+    """
+    family = parse_name(network).family
+    names = {path: parse_name(path) for path in data_files(files) if path != network}
+    found = [path for path, name in names.items() if name[:2] == (role, family)]
+    if not found and in_own_folder:
+        found = [path for path, name in names.items() if name.role == role and name.ends_in_role]
+    alike = [path for path in found if path.suffix.lower() == network.suffix.lower()]
+    found = alike or [path for path in found if path.suffix.lower() in TABLE_SUFFIXES] or found
+    if len(found) > 1 and in_own_folder and role == "node":
+        raise InputError(f"Both {found[0].name} and {found[1].name} hold nodes. Keep one.")
+    return min(found, key=lambda path: len(path.name), default=None)

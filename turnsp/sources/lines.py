@@ -1,0 +1,118 @@
+"""The lines of many links as flat arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from turnsp.arrays import Array, Bools, Floats, Ints, expand, offsets
+
+LARGEST_COORDINATE = 1e12
+_MIXERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
+
+
+class Lines(NamedTuple):
+    """Line `n` is `points[first[n]:first[n + 1]]`, which is empty where none was drawn."""
+
+    points: Floats  # (n, 2)
+    first: Ints
+
+    @property
+    def counts(self) -> Ints:
+        return np.diff(self.first)
+
+    @property
+    def starts(self) -> Floats:
+        return self.points[self.first[:-1]]
+
+    @property
+    def ends(self) -> Floats:
+        return self.points[self.first[1:] - 1]
+
+    def take(self, lines: Array, backwards: Bools | None = None) -> "Lines":
+        counts = self.counts[lines]
+        points = expand(self.first[lines], counts)
+        if backwards is not None:
+            mirror = np.repeat(self.first[lines] + (self.first[lines + 1] - 1), counts)
+            points = np.where(np.repeat(backwards, counts), mirror - points, points)
+        return Lines(self.points[points], offsets(counts))
+
+    def sums(self, steps: Floats) -> Floats:
+        """For each line, the total of a measure of the step from each point to the next."""
+        steps = np.append(steps, 0.0)
+        steps[self.first[1:] - 1] = 0
+        return np.add.reduceat(steps, self.first[:-1])
+
+    def plane_lengths(self) -> Floats:
+        return self.sums(np.hypot(*np.diff(self.points, axis=0).T))
+
+
+def no_lines(count: int) -> Lines:
+    return Lines(np.zeros((0, 2)), np.zeros(count + 1, np.int32))
+
+
+def lines_of(geometries: Array) -> Lines:
+    """From Shapely lines, or None."""
+    import shapely
+
+    counts = shapely.get_num_coordinates(geometries)
+    return Lines(shapely.get_coordinates(geometries), offsets(counts))
+
+
+def between(lines: Lines, starts: Floats, ends: Floats) -> Lines:
+    """Each link's points from its tail node to its head node, whichever way they were drawn."""
+    counts = lines.counts
+    drawn = np.flatnonzero(counts)
+    own_start, own_end = lines.points[lines.first[drawn]], lines.points[lines.first[drawn + 1] - 1]
+
+    def misfit(start: Floats, end: Floats) -> Floats:
+        return np.hypot(*(start - starts[drawn]).T) + np.hypot(*(end - ends[drawn]).T)
+
+    turned = lines.take(drawn, misfit(own_end, own_start) < misfit(own_start, own_end))
+    first = offsets(np.maximum(counts, 2))
+    points = np.empty((first[-1], 2))
+    points[expand(first[drawn], counts[drawn])] = turned.points
+    points[first[:-1]], points[first[1:] - 1] = starts, ends
+    return Lines(points, first)
+
+
+def find_twins(tail: Ints, head: Ints, lines: Lines) -> Ints:
+    """Pair each link with one that runs back along the same line, first with first."""
+    there, back = _fingerprints(tail, head, lines)
+    road = np.minimum(there, back)
+    is_back = there > back
+    same_both_ways = np.flatnonzero(there == back)  # a loop that goes out and returns
+    is_back[same_both_ways] = _rank_among_equals(there[same_both_ways]) % 2
+    pair = _mix(road + _rank_among_equals(road ^ is_back).astype(np.uint64))
+    order = np.argsort(pair, kind="stable")
+    one, other = order[:-1], order[1:]
+    meet = (pair[one] == pair[other]) & (tail[one] == head[other]) & (head[one] == tail[other])
+    twin = np.full(len(tail), -1, np.int32)
+    twin[one[meet]], twin[other[meet]] = other[meet], one[meet]
+    return twin
+
+
+def _fingerprints(tail: Ints, head: Ints, lines: Lines) -> tuple[Array, Array]:
+    """Hashes of each link as it runs, and of how its twin would run."""
+    bits = np.ascontiguousarray(lines.points + 0.0).view(np.uint64)  # the sum makes -0.0 plain
+    point = _mix(_mix(bits[:, 0]) + bits[:, 1])
+    from_start = np.arange(len(point)) - np.repeat(lines.first[:-1], lines.counts)
+    from_end = np.repeat(lines.counts - 1, lines.counts) - from_start
+
+    def fingerprint(start: Ints, end: Ints, place: Array) -> Array:
+        shape = np.add.reduceat(_mix(point + place.astype(np.uint64)), lines.first[:-1])
+        return _mix(_mix(shape + start.astype(np.uint64)) + end.astype(np.uint64))
+
+    return fingerprint(tail, head, from_start), fingerprint(head, tail, from_end)
+
+
+def _mix(values: Array) -> Array:
+    for mixer in _MIXERS:
+        values = (values ^ (values >> np.uint64(31))) * mixer
+    return values
+
+
+def _rank_among_equals(keys: Array) -> Array:
+    order = np.argsort(keys, kind="stable")
+    ranks = np.empty(len(keys), np.int64)
+    ranks[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return ranks

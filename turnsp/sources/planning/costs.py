@@ -1,0 +1,136 @@
+"""What each link of a table costs: the first column that says, or its length and speed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from turnsp.arrays import Bools, Floats
+from turnsp.errors import InputError
+from turnsp.limits import MAX_COST
+from turnsp.sources.planning.lengths import Lengths
+from turnsp.sources.planning.link_columns import (
+    COSTS,
+    Conventions,
+    both_ways,
+    explain_sides,
+    sides_of,
+)
+from turnsp.sources.planning.speeds import has_speeds, link_speeds
+from turnsp.sources.request import Request
+from turnsp.tables import Row, units
+from turnsp.tables.columns import Columns
+
+UNIT_NAMES = {"s": "seconds", "min": "minutes", "m": "metres"}
+INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "1.#inf"})
+_CLOSED_IN_OSM2PO = 1e6
+_FASTEST_ROAD_M_S = 100
+
+
+class Costs(NamedTuple):
+    values: Floats  # (rows, 2), there and back; infinite where closed
+    unit: str
+
+
+def given_costs(
+    columns: Columns, share: Floats, lengths: Lengths, rules: Conventions, request: Request
+) -> Costs | None:
+    """From the first cost column that holds anything. NaN stands for an empty cell."""
+    table = columns.table
+    if rules.is_about_speeds and any(map(columns.has, sides_of(table, "speed"))):
+        return None
+    measures = [m for m in COSTS if any(map(columns.has, sides_of(table, m)))]
+    for measure in measures:
+        costs, seconds_each = _read(columns, measure, share)
+        header = table.header(sides_of(table, measure)[0])
+        if not np.nan_to_num(costs.values).any():
+            if measure != measures[-1] or lengths.metres is not None:
+                request.warn(f"{table.name}: every value in {header!r} is 0, so it is not used.")
+                continue
+            request.warn(f"{table.name}: every value in {header!r} is 0, so all routes cost 0.")
+        if costs.unit and lengths.metres is not None:
+            if not request.vehicle.definition.is_motorised:
+                request.warn(f"{table.name}: {header!r} is taken for cars' time, and is not used.")
+                return None
+            if seconds_each is None and _is_too_fast(lengths.metres, costs.values):
+                verdict = "seconds, though the lengths suggest minutes or hours"
+                if rules.times_may_be_minutes:
+                    costs, verdict = costs._replace(unit="min"), "minutes, to fit the lengths"
+                request.warn(f"{table.name}: {header!r} names no unit, and was read as {verdict}.")
+        unit = "hours" if seconds_each == units.TIME["h"] else UNIT_NAMES.get(costs.unit)
+        explain_sides(table, measure, f"cost in {unit}" if unit else "cost, as given")
+        return costs
+    return None
+
+
+def complete_costs(
+    columns: Columns,
+    given: Costs | None,
+    is_open: Bools,
+    lengths: Lengths,
+    rules: Conventions,
+    request: Request,
+) -> Costs:
+    table, metres = columns.table, lengths.metres
+    is_timed = rules.is_about_speeds or has_speeds(columns)
+    if given is None:
+        if metres is None:
+            empty = next((s for m in (*COSTS, "length") for s in sides_of(table, m)), None)
+            if empty:
+                columns.row(0).value(empty, 0, MAX_COST)
+            raise InputError(f"{table.name} has no cost, time or length. Add one, or give a crs.")
+        if is_timed or any(columns.has(s) for m in COSTS[1:] for s in sides_of(table, m)):
+            request.say("The cost is the time in seconds, from length and speed.")
+            return Costs(metres / link_speeds(columns, is_open, lengths, rules, request), "s")
+        request.say("The cost is the length in metres.")
+        return Costs(metres, "m")
+
+    values = given.values
+    if (missing := np.isnan(values) & is_open).any():
+        if given.unit and metres is not None and is_timed:
+            seconds = metres / link_speeds(columns, missing, lengths, rules, request)
+            values = np.where(missing, seconds / units.TIME[given.unit], values)
+            filler = "length and speed"
+        else:
+            values, filler = np.where(missing, values[:, ::-1], values), "the other direction"
+        column = next(s for m in COSTS for s in sides_of(table, m) if columns.has(s))
+        if (still_missing := (missing & ~np.isfinite(values)).any(axis=1)).any():
+            raise columns.row(int(still_missing.argmax())).error(column, "it is empty")
+        request.warn(f"{table.name}: {missing.sum():,} empty cost(s) are taken from {filler}.")
+    return Costs(values, given.unit)
+
+
+def _read(columns: Columns, measure: str, share: Floats) -> tuple[Costs, float | None]:
+    """The costs stay in the file's unit, so that turn costs and results match it.
+
+    With them come the seconds in that unit, if the table itself says.
+    """
+    table, sides = columns.table, sides_of(columns.table, measure)
+    word = next(filter(None, map(table.unit_name, sides)), measure)
+    seconds_each = units.TIME.get(word)
+    if word == measure and any((np.strings.find(columns.cells(s), ":") > 0).any() for s in sides):
+        seconds_each = seconds_each or 1.0
+    seconds = seconds_each or (1.0 if word == "travel_time" else None)
+    has_back = table.has(f"{measure}_ba")
+    lowest = -MAX_COST if has_back else 0  # pgRouting closes a direction with a negative cost
+
+    def read(column: str) -> Floats:
+        own = units.TIME.get(table.unit_name(column), seconds or 1.0)
+
+        def read_cell(row: Row) -> float:
+            if row.text(column).casefold() in INFINITE:
+                return np.inf
+            if seconds is None:
+                return row.value(column, lowest, MAX_COST)
+            return row.seconds(column, lowest, MAX_COST, own) / own
+
+        values = columns.values(column, lowest, MAX_COST, may_be_empty=True, read=read_cell)
+        values[(values < 0) | (has_back & (values == _CLOSED_IN_OSM2PO))] = np.inf
+        return values * (own / min(seconds or 1.0, 60.0))
+
+    unit = "" if seconds is None else "s" if seconds == 1 else "min"
+    return Costs(both_ways(columns, measure, read) * share[:, None], unit), seconds_each
+
+
+def _is_too_fast(metres: Floats, seconds: Floats) -> bool:
+    timed = np.isfinite(seconds) & (seconds > 0)
+    return bool(timed.any() and np.median(metres[timed] / seconds[timed]) > _FASTEST_ROAD_M_S)

@@ -1,0 +1,120 @@
+"""The layers of GIS files, as grids for the table reader."""
+
+import json
+import mmap
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from turnsp.arrays import Array
+from turnsp.errors import InputError
+from turnsp.limits import MAX_LINKS, MAX_TABLE_MB
+from turnsp.sources.crs import LON_LAT
+from turnsp.tables.cells import Grid
+from turnsp.tables.frames import array_grid, frame_grid
+
+_LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{.{0,300}?"(?:href|url)"', re.DOTALL | re.IGNORECASE)
+
+
+def layer_names(path: Path) -> dict[str, str]:
+    """Each layer's kind of geometry, such as "LineString"; "" for a plain table."""
+    import pyogrio
+
+    with _reading(path):
+        return {name: kind or "" for name, kind in pyogrio.list_layers(path).tolist()}
+
+
+def layer_grid(path: Path, layer: str, *, is_titled: bool) -> Grid:
+    import pyogrio.raw
+
+    with _reading(path):
+        about, _, shapes, fields = pyogrio.raw.read(
+            path, layer=layer, max_features=MAX_LINKS + 1, datetime_as_string=True
+        )
+        columns = [*zip(about["fields"].tolist(), fields, strict=True)]
+        if shapes is not None:
+            columns = _with_shapes(columns, shapes)
+        grid = array_grid(path.name, columns, layer if is_titled else "")
+        return grid._replace(crs=_crs_name(about["crs"]))
+
+
+def parquet_grid(path: Path) -> Grid:
+    import pyarrow.parquet
+
+    with _reading(path):
+        file = pyarrow.parquet.ParquetFile(path)
+        if file.metadata.num_rows > MAX_LINKS:
+            raise InputError(f"{path.name} has more than the limit of {MAX_LINKS:,} rows.")
+        table = file.read()
+        columns = [(name, table[name].to_numpy()) for name in table.column_names]
+        geo = json.loads((file.schema_arrow.metadata or {}).get(b"geo", b"null"))
+        if not geo:
+            return array_grid(path.name, columns)
+        name = geo["primary_column"]
+        about = geo["columns"][name]
+        if about["encoding"].upper() != "WKB":
+            raise InputError(f"{path.name} holds GeoArrow geometry. Save it with WKB encoding.")
+        others = [column for column in columns if column[0] != name]
+        grid = array_grid(path.name, _with_shapes(others, dict(columns)[name]))
+        return grid._replace(crs=_crs_name(about.get("crs", LON_LAT)))
+
+
+def geo_frame_grid(frame: Any) -> Grid:
+    """A GeoDataFrame, or a plain DataFrame."""
+    if not getattr(frame, "active_geometry_name", None):
+        return frame_grid(frame)
+    if frame.active_geometry_name != "geometry":
+        frame = frame.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
+    return frame_grid(frame)._replace(crs=_crs_name(frame.crs))
+
+
+def _with_shapes(columns: list[tuple[str, Array]], binary: Array) -> list[tuple[str, Array]]:
+    import shapely
+
+    others = [column for column in columns if column[0].casefold() != "geometry"]
+    return [*others, ("geometry", np.asarray(shapely.from_wkb(binary), object))]
+
+
+def _crs_name(crs: Any) -> str:
+    if not crs:
+        return ""
+    import pyproj
+
+    system = pyproj.CRS(crs)
+    if system.equals(LON_LAT, ignore_axis_order=True):
+        return LON_LAT
+    if not (system.is_geographic or system.is_projected):  # GeoPackage's "undefined"
+        return ""
+    code = system.to_authority(min_confidence=100)
+    return ":".join(code) if code else system.to_wkt()
+
+
+def check_geojson(path: Path) -> None:
+    if path.stat().st_size > MAX_TABLE_MB * 1_000_000:
+        raise InputError(f"{path.name} is over the limit of {MAX_TABLE_MB} MB. Use a GeoPackage.")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if _LINKED_CRS.search(content):  # GDAL would fetch it
+            raise InputError(f"{path.name}: its crs is a link. Replace it with an EPSG code.")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    import pyogrio
+
+    # SQLite's integers have 64 bits, but GDAL cuts them to 32 unless it is told.
+    pyogrio.set_gdal_config_options({"OGR_PROMOTE_TO_INTEGER64": True})
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # GDAL, Arrow, GEOS and PROJ each have their own
+        reason = str(error).replace(f"{path.parent}/", "").splitlines()[0][:200]
+        raise InputError(f"{path.name} is not a readable GIS file ({reason}).") from error
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_PROMOTE_TO_INTEGER64": None})

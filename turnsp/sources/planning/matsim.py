@@ -1,0 +1,83 @@
+"""MATSim's network.xml."""
+
+import json
+import math
+import re
+from itertools import pairwise
+from pathlib import Path
+
+from turnsp.errors import InputError
+from turnsp.network.network import Network
+from turnsp.sources.assemble import check_link_count
+from turnsp.sources.planning.link_columns import LINK_SCHEMA, Conventions
+from turnsp.sources.planning.link_table import read_links
+from turnsp.sources.planning.movements import with_rules
+from turnsp.sources.planning.node_table import NODE_SCHEMA
+from turnsp.sources.planning.uses import names_vehicle
+from turnsp.sources.planning.xml_tables import elements, table_of
+from turnsp.sources.request import Request
+from turnsp.tables import listed
+from turnsp.turns.rules import TurnRule
+
+_OWN = ("id", "from", "to", "length", "freespeed", "modes")
+_EXTRAS = {"name": ("name", "osm:way:name"), "type": ("type", "osm:way:highway")}
+_BANS = "disallowedNextLinks"
+
+
+def load_matsim(path: Path, request: Request) -> Network:
+    nodes, links, bans, seen, crs = [], [], {}, set[str](), ""
+    for element in elements(path, {"node": 2, "link": 2, "attribute": 2}):
+        if element.tag == "node":
+            nodes.append([element.get(name, "") for name in ("id", "x", "y")])
+        elif element.tag == "link":
+            extras = {a.get("name", ""): (a.text or "").strip() for a in element.iter("attribute")}
+            values = {"modes": "car"} | extras | element.attrib
+            name, kind = (
+                next(filter(None, map(values.get, keys)), "") for keys in _EXTRAS.values()
+            )
+            links.append(
+                [*(values.get(key, "") for key in _OWN), name, kind.removeprefix("highway."), "1"]
+            )
+            seen.update(values)
+            if _BANS in values:
+                bans[links[-1][0]] = values[_BANS]
+            check_link_count(len(links))
+        elif element.get("name") == "coordinateReferenceSystem":
+            crs = (element.text or "").strip()
+    if not re.fullmatch(r"(?i)epsg:\d+|wgs84", crs):  # "Atlantis" is MATSim's plain plane
+        crs = ""
+    rules = Conventions(
+        (1.0,), 1.0, crs or None, is_about_speeds=True, keeps_order=True, lengths_are_exact=True
+    )
+    schema = LINK_SCHEMA._replace(kind="MATSim link")
+    table = table_of(path, "links", (*_OWN, *_EXTRAS, "directed"), links, schema)
+    node_table = table_of(path, "nodes", ("id", "x", "y"), nodes, NODE_SCHEMA)
+    network, _ = read_links(table, node_table, rules, request)
+    request.restate(
+        f"{path.name} is a MATSim network: length is in m, freespeed in m/s, and modes say who "
+        "may use a link."
+    )
+    if unused := seen - {*_OWN, *_EXTRAS["name"], *_EXTRAS["type"], _BANS}:
+        request.say(f"{path.name}, attributes not used: {listed(sorted(unused))}.")
+    turn_bans = _turn_bans(network, bans, request.vehicle.kind)
+    request.say(f"Every turn is permitted, but for the {len(turn_bans):,} in {_BANS}.")
+    return with_rules(network, turn_bans)
+
+
+def _turn_bans(network: Network, bans: dict[str, str], kind: str) -> list[TurnRule]:
+    """A link's attribute gives, for each mode, the sequences of links that may not follow it."""
+    roads, rules = network.roads, []
+    for link_id, text in bans.items():
+        try:
+            by_mode = json.loads(text)
+            own = [mode for mode in by_mode if names_vehicle(mode, kind)]
+            modes = own or ["car"] * (kind == "truck")
+            sequences = [[link_id, *ids] for mode in modes for ids in by_mode.get(mode, ())]
+        except (ValueError, TypeError, AttributeError) as error:
+            raise InputError(f"{network.name}: link {link_id!r} has unreadable {_BANS}.") from error
+        for ids in sequences:
+            links = tuple(link for each in ids for link in roads.find_link(each))
+            is_whole = len(links) == len(ids) > 1  # otherwise nobody could drive it
+            if is_whole and all(roads.head[a] == roads.tail[b] for a, b in pairwise(links)):
+                rules.append(TurnRule(links, math.inf, "mapped", f"{_BANS} in {network.name}"))
+    return rules

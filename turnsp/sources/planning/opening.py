@@ -1,0 +1,152 @@
+"""Open a planner's network together with the tables that belong to it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from turnsp.errors import InputError
+from turnsp.files import read_head
+from turnsp.limits import MAX_TABLE_ROWS
+from turnsp.network.network import Network
+from turnsp.sources.formats import Format, recognise
+from turnsp.sources.planning import gis
+from turnsp.sources.planning.gmns import GMNS_LINKS, GMNS_TABLES, gmns_conventions
+from turnsp.sources.planning.layers import Layers, read_layers
+from turnsp.sources.planning.link_columns import LINK_SCHEMA, MEASURABLE_SCHEMA, Conventions
+from turnsp.sources.planning.link_table import read_links
+from turnsp.sources.planning.matsim import load_matsim
+from turnsp.sources.planning.movements import MOVEMENT_SCHEMA, with_movements, with_rules
+from turnsp.sources.planning.node_table import NODE_SCHEMA
+from turnsp.sources.planning.sumo import load_sumo
+from turnsp.sources.planning.tntp import load_tntp, tntp_node_grid
+from turnsp.sources.planning.topology import names_nodes
+from turnsp.sources.request import Request
+from turnsp.tables import Schema, Table, listed
+from turnsp.tables.cells import Grid
+from turnsp.tables.grids import candidate_grids
+from turnsp.turns.edits import TURN_SCHEMA, read_turns
+
+Beside: TypeAlias = Callable[[str], Path | None]  # the neighbouring file that has a role
+
+
+def load_planning_file(path: Path, form: Format, beside: Beside, request: Request) -> Network:
+    if form in (Format.MATSIM, Format.SUMO):
+        return (load_matsim if form is Format.MATSIM else load_sumo)(path, request)
+    if form is Format.TNTP:
+        tables = _Companions([], beside, request)
+        return tables.add_turns(load_tntp(path, tables.nodes(is_tntp=True), request))
+    if form in (Format.LAYERS, Format.GEOJSON):
+        links, others, rules = _layers(path, form, request)
+        return _load([links], _Companions(others, beside, request), rules, request)
+    grids = _grids(path)
+    tables = _Companions(grids if form is Format.WORKBOOK else [], beside, request)
+    if path.stem.lower() == "link" and form is Format.TEXT:
+        is_gmns = bool(beside("config") or beside("movement")) or b"free_speed" in read_head(path)
+    else:
+        is_gmns = tables.find("config", GMNS_TABLES["config"]) is not None
+    if not is_gmns:
+        return _load(grids, tables, Conventions(), request)
+    found = {role: tables.find(role, schema) for role, schema in GMNS_TABLES.items()}
+    rules = gmns_conventions({role: table for role, table in found.items() if table}, request)
+    network = _load(grids, tables, rules, request, GMNS_LINKS)
+    return network.changed(name=path.resolve().parent.name)
+
+
+def load_frame(frame: Any, request: Request) -> Network:
+    tables = _Companions([], lambda role: None, request)
+    return _load([gis.geo_frame_grid(frame)], tables, Conventions(), request)
+
+
+def _load(
+    grids: list[Grid],
+    tables: "_Companions",
+    rules: Conventions,
+    request: Request,
+    schema: Schema = LINK_SCHEMA,
+) -> Network:
+    links = Table.find(grids, schema) or Table.find(grids, MEASURABLE_SCHEMA)
+    links = tables.claim(links or Table(grids, schema))
+    nodes = tables.nodes() if names_nodes(links) else None
+    if not (nodes or links.has("geometry") or schema is GMNS_LINKS):
+        Table(grids, schema)  # with nothing to measure, it must have costs of its own
+    network, link_ids = read_links(links, nodes, rules, request)
+    if movements := tables.find("movement", MOVEMENT_SCHEMA):
+        network = with_movements(network, movements, link_ids, rules, request)
+    network = tables.add_turns(network)
+    tables.report_unused()
+    return network
+
+
+class _Companions:
+    """The other sheets or layers of the network's own file, and the files beside it."""
+
+    def __init__(self, grids: list[Grid], beside: Beside, request: Request) -> None:
+        self._grids, self._beside, self._request = grids, beside, request
+
+    def claim(self, table: Table) -> Table:
+        self._grids = [grid for grid in self._grids if grid is not table.grid]
+        return table
+
+    def find(self, role: str, schema: Schema, *, is_tntp: bool = False) -> Table | None:
+        if table := Table.find(self._grids, schema):
+            return self.claim(table)
+        if not (path := self._beside(role)):
+            return None
+        self._request.used_files.add(path)
+        grids = _grids(path, is_tntp=is_tntp)
+        if path.stem.lower() in (role, f"{role}s") and role != "config":
+            return Table(grids, schema)
+        if not (table := Table.find(grids, schema)):  # named so by chance
+            self._request.used_files.remove(path)
+        return table
+
+    def nodes(self, *, is_tntp: bool = False) -> Table | None:
+        given, self._request.nodes = self._request.nodes, None
+        if given is None:
+            return self.find("node", NODE_SCHEMA, is_tntp=is_tntp)
+        if not isinstance(given, Path):
+            return Table([gis.geo_frame_grid(given)], NODE_SCHEMA)
+        self._request.used_files.add(given)
+        return Table(_grids(given, is_tntp=is_tntp), NODE_SCHEMA)
+
+    def add_turns(self, network: Network) -> Network:
+        """Turns that come with a network are part of it, not a user's edits."""
+        if not (table := self.find("turn", TURN_SCHEMA)):
+            return network
+        table.check_size(MAX_TABLE_ROWS)
+        rules = read_turns(network.roads, self._request.use(table))
+        return with_rules(network, [r._replace(origin="mapped", reason=table.name) for r in rules])
+
+    def report_unused(self) -> None:
+        if not self._grids:
+            return
+        name, titles = self._grids[0].name, [grid.title for grid in self._grids]
+        self._request.say(f"{name}, sheets or layers not used: {listed(titles)}.")
+        for title in titles:
+            if any(word in title.casefold() for word in ("node", "turn", "movement")):
+                self._request.warn(f"{name}: {title!r} is not used, and may matter.")
+
+
+def _layers(path: Path, form: Format, request: Request) -> Layers:
+    if form is Format.GEOJSON:
+        gis.check_geojson(path)
+    if path.suffix.lower() == ".shp" and not any(
+        path.with_suffix(s).exists() for s in (".shx", ".SHX")
+    ):
+        raise InputError(
+            f"{path.name} needs its .shx, .dbf and .prj files beside it, or in one zip."
+        )
+    return read_layers(path, request)
+
+
+def _grids(path: Path, *, is_tntp: bool = False) -> list[Grid]:
+    form = recognise(path.name, read_head(path))
+    if form is Format.PARQUET:
+        return [gis.parquet_grid(path)]
+    if form is Format.GEOJSON:
+        gis.check_geojson(path)
+    if form in (Format.GEOJSON, Format.LAYERS):
+        return [gis.layer_grid(path, name, is_titled=False) for name in gis.layer_names(path)]
+    if is_tntp and path.suffix.lower() not in (".csv", ".xlsx"):
+        return [tntp_node_grid(path)]
+    return candidate_grids(path)

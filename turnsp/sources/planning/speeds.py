@@ -1,0 +1,105 @@
+"""Link speeds, from a table's columns or else from the class of road."""
+
+import re
+
+import numpy as np
+
+from turnsp.arrays import Bools, Floats
+from turnsp.errors import InputError
+from turnsp.roads.vehicle_kinds import VehicleKind
+from turnsp.sources.planning.lengths import IMPERIAL, Lengths
+from turnsp.sources.planning.link_columns import Conventions, both_ways, explain_sides, sides_of
+from turnsp.sources.request import Request
+from turnsp.tables import Row, units
+from turnsp.tables.columns import Columns
+
+_KMH = units.SPEED["kmh"]
+_FASTEST = 2000
+_UNKNOWN_CLASS = "tertiary"
+# Planners' words for OpenStreetMap's classes.
+_CLASS_WORDS = {
+    "ramp": "motorway_link", "freeway": "motorway", "interstate": "motorway",
+    "expressway": "motorway", "highway": "trunk", "arterial": "primary", "collector": "tertiary",
+    "local": "residential", "connector": "residential",
+}  # fmt: skip
+
+
+def has_speeds(columns: Columns) -> bool:
+    sides = (*sides_of(columns.table, "speed"), *sides_of(columns.table, "speed_limit"))
+    return bool(sides) and (any(map(columns.has, sides)) or columns.has("road_class"))
+
+
+def link_speeds(
+    columns: Columns, wanted: Bools, lengths: Lengths, rules: Conventions, request: Request
+) -> Floats:
+    """(rows, 2), in metres a second. Only those that are `wanted` are sure to be known."""
+    kind = request.vehicle.definition
+    typical = _typical_speeds(columns, kind)[:, None]
+    if not kind.is_motorised:
+        request.say(f"Times are lengths over the usual speed of a {kind.noun} on each road.")
+        return np.tile(typical, 2)
+    speeds = np.full(wanted.shape, np.nan)
+    for measure in ("speed", "speed_limit"):
+        if np.isnan(speeds[wanted]).any() and any(
+            map(columns.has, sides_of(columns.table, measure))
+        ):
+            speeds = np.where(
+                np.isnan(speeds), _given(columns, measure, lengths, rules, request), speeds
+            )
+    if count := int((np.isnan(speeds) & wanted).any(axis=1).sum()):
+        speeds = np.where(np.isnan(speeds), speeds[:, ::-1], speeds)
+        codes, _ = columns.categories("road_class")
+        known = ~np.isnan(speeds[:, 0])
+        for code in np.intersect1d(codes[known], codes[~known]).tolist():
+            typical[codes == code] = np.median(speeds[known & (codes == code)])
+        speeds = np.where(np.isnan(speeds), typical, speeds)
+        request.warn(
+            f"{columns.table.name}: {count:,} of {len(columns):,} links have no speed, so it is "
+            "estimated from their class of road."
+        )
+    return speeds
+
+
+def _given(
+    columns: Columns, measure: str, lengths: Lengths, rules: Conventions, request: Request
+) -> Floats:
+    table, sides = columns.table, sides_of(columns.table, measure)
+    stated = next((table.unit(s, units.SPEED, _KMH) for s in sides if table.unit_name(s)), None)
+    unit = stated or rules.speed_unit or _KMH
+    if not (stated or rules.speed_unit) and lengths.unit in IMPERIAL:
+        unit = units.SPEED["mph"] if lengths.unit_is_inferred else unit
+        request.warn(
+            f"{table.name} has lengths in {units.spelling(units.LENGTH, lengths.unit)} and gives "
+            f"no unit of speed; {units.spelling(units.SPEED, unit)} is assumed. Name it."
+        )
+    explain_sides(table, measure, f"speed in {units.spelling(units.SPEED, unit)}")
+
+    def read(column: str) -> Floats:
+        own = table.unit(column, units.SPEED, unit)
+
+        def read_cell(row: Row) -> float:
+            if row.text(column).casefold() in ("inf", "infinity"):
+                return _FASTEST
+            try:
+                return row.quantity(column, 0, _FASTEST, units.SPEED, unit) / own
+            except InputError:
+                if measure == "speed":
+                    raise
+                return np.nan  # a limit such as "signals" or "DE:urban"
+
+        values = columns.values(column, 0, _FASTEST, may_be_empty=True, read=read_cell)
+        return np.where(values > 0, values * own, np.nan)
+
+    return both_ways(columns, measure, read)
+
+
+def _typical_speeds(columns: Columns, kind: VehicleKind) -> Floats:
+    known = {**kind.speeds_by_permission, **kind.speeds}
+
+    def speed(name: str) -> float:
+        words = re.findall("[a-z]+", name)
+        alike = (like for word, like in _CLASS_WORDS.items() if word in words)
+        return next(known[c] for c in (name, *alike, *words, _UNKNOWN_CLASS) if c in known)
+
+    codes, classes = columns.categories("road_class")
+    return np.array([speed(name.casefold()) for name in classes])[codes] * _KMH

@@ -1,0 +1,113 @@
+"""Which links a vehicle may use: by a list of modes, or else by the class of road."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from turnsp.arrays import Bools
+from turnsp.errors import InputError
+from turnsp.sources.request import Request
+from turnsp.tables import listed
+from turnsp.tables.columns import Columns
+
+_WORDS = {
+    "car": "car cars auto autos automobile sov da drive driving passenger motorcar",
+    "truck": "truck trucks hgv freight lorry trk heavy_truck",
+    "bicycle": "bicycle bicycles bike bikes cycle cycling biking",
+    "foot": "foot walk walking ped peds pedestrian pedestrians",
+}
+_MEANINGS = {word: {kind} for kind, words in _WORDS.items() for word in words.split()}
+_MEANINGS |= {word: set(_WORDS) for word in ("all", "any", "*")}
+_MEANINGS |= {word: {"car", "truck"} for word in ("motor_vehicle", "vehicle", "vehicles")}
+_MEANINGS |= {
+    word: set()
+    for word in (
+        "bus", "tram", "rail", "railway", "train", "transit", "pt", "subway", "metro", "light_rail",
+        "ferry", "ship", "taxi", "ride", "hov", "hov2", "hov3", "hov2+", "hov3+", "motorcycle",
+        "motorcycles", "emergency", "parking", "shoulder", "none", "artificial", "aeroway",
+    )
+}  # fmt: skip
+_LETTERS = {"c": "car", "a": "car", "b": "bicycle", "w": "foot", "p": "foot", "t": "transit"}
+_NOT_FOR_MOTORS = frozenset({
+    "footway", "sidewalk", "crosswalk", "path", "steps", "pedestrian", "cycleway", "bikeway",
+    "bridleway", "corridor", "platform", "elevator",
+})  # fmt: skip
+
+
+def admitted_links(
+    columns: Columns, groups: Mapping[str, frozenset[str]], request: Request
+) -> Bools:
+    table, kind, noun = columns.table, request.vehicle.kind, request.vehicle.definition.noun
+    codes, classes = columns.categories("road_class")
+    is_path = np.array([name.casefold() in _NOT_FOR_MOTORS for name in classes])[codes]
+    is_barred_path = is_path & request.vehicle.definition.is_motorised & ~is_path.all()
+    has_modes = columns.filled("modes")
+    if has_modes.any():
+        request.ignore_size(table.name)
+        table.explain("modes", "who may use the link")
+    else:
+        request.require_car(table.name)
+
+    admitted, unknown = admits(columns, groups, kind)
+    if kind == "truck" and not admitted.any():
+        admitted, unknown = admits(columns, groups, "car")
+        request.warn(f"{table.name} names no link for trucks, so they use those for cars.")
+    if has_modes.all() and not admitted.any():
+        if kind != "car" or table.schema.kind != "link":
+            raise InputError(f"{table.name} has no link that a {noun} may use.")
+        table.ignore("modes")  # a network of buses and trains, say
+        request.warn(
+            f"{table.name}: column {table.header('modes')!r} names no link for cars, so it is not "
+            "used, and every link is open."
+        )
+        return np.ones(len(columns), np.bool_)
+    if unknown:
+        request.warn(
+            f"{table.name}, column {table.header('modes')!r}: links for only "
+            f"{listed(sorted(unknown), 8)} are left out, as a {noun} is not known to be that."
+        )
+    if count := int((is_barred_path & ~has_modes).sum()):
+        request.warn(f"{table.name}: {count:,} link(s) are paths by their class, and are left out.")
+    if count := int((has_modes & ~admitted).sum()):
+        request.say(f"{count:,} of {len(columns):,} rows are not for a {noun}, and are left out.")
+    return np.where(has_modes, admitted, ~is_barred_path)
+
+
+def admits(
+    columns: Columns, groups: Mapping[str, frozenset[str]], kind: str
+) -> tuple[Bools, set[str]]:
+    """Whether each row's modes name this kind of vehicle, and the unknown modes of the others."""
+    codes, cells = columns.categories("modes")
+    lists = [re.findall(r"[\w+*]+", cell) for cell in cells]
+    names = {name for names in lists for name in names}
+    # AequilibraE and Emme run letters together: "cwb" is car, walk and bicycle.
+    is_letters = not any(
+        len(n) > 1 and (n.casefold() in _MEANINGS or n.casefold() in groups) for n in names
+    )
+    is_letters &= "use" not in columns.table.header("modes").casefold() or {*map(len, names)} == {1}
+    if is_letters:
+        fold = str.lower if "".join(names).isupper() else str
+        lists = [[*fold("".join(names))] for names in lists]
+        groups = {letter: frozenset({word}) for letter, word in _LETTERS.items()} | dict(groups)
+    else:
+        lists = [[name.casefold() for name in names] for names in lists]
+
+    admitted, unknown = [], set[str]()
+    for modes in lists:
+        uses = _with_members(set(modes), groups)
+        admitted.append(any(names_vehicle(use, kind) for use in uses))
+        if not admitted[-1] and not (is_letters and any(len(mode) > 1 for mode in uses)):
+            unknown |= {use for use in uses if use not in _MEANINGS and use not in groups}
+    return np.array(admitted, np.bool_)[codes], unknown - {"null", "na", "nan"}
+
+
+def names_vehicle(mode: str, kind: str) -> bool:
+    return kind in _MEANINGS.get(mode, ())
+
+
+def _with_members(uses: set[str], groups: Mapping[str, frozenset[str]]) -> set[str]:
+    """A group may hold other groups."""
+    while more := {member for use in uses for member in groups.get(use, ())} - uses:
+        uses = uses | more
+    return uses

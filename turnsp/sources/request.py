@@ -1,0 +1,61 @@
+"""What the caller of `load` asked for, and the account that the readers give in return."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from turnsp.errors import InputError
+from turnsp.network.network import Network
+from turnsp.roads.vehicle import Vehicle
+from turnsp.tables import Table
+
+
+@dataclass
+class Request:
+    nodes: Any = None  # a path or a DataFrame, until a reader takes it
+    crs: str | None = None
+    vehicle: Vehicle = field(default_factory=Vehicle)
+
+    used_files: set[Path] = field(default_factory=set)
+    _tables: list[Table] = field(default_factory=list)
+    _reading: list[str] = field(default_factory=list)
+    _warnings: list[str] = field(default_factory=list)
+
+    def say(self, sentence: str) -> None:
+        self._reading.append(sentence)
+
+    def warn(self, *sentences: str) -> None:
+        self._warnings += sentences
+
+    def use(self, table: Table) -> Table:
+        """The table will give its own account, once it has been read."""
+        self._tables.append(table)
+        return table
+
+    def restate(self, sentence: str) -> None:
+        """Replace the accounts of tables that were only made on the way, from another form."""
+        self._tables.clear()
+        self._reading.insert(0, sentence)
+
+    def require_car(self, name: str) -> None:
+        if self.vehicle.kind != "car":
+            raise InputError(
+                f"{name} does not say which vehicles may use its links, so vehicle "
+                f"{self.vehicle.kind!r} cannot apply. Leave it out, or use OpenStreetMap data or "
+                "a link table with a modes column."
+            )
+        self.ignore_size(name)
+
+    def ignore_size(self, name: str) -> None:
+        if self.vehicle.kind == "truck" or self.vehicle != Vehicle(self.vehicle.kind):
+            self.warn(f"No limits of size or weight are read from {name}, so none are obeyed.")
+
+    def with_account(self, network: Network) -> Network:
+        if self.nodes is not None:
+            self.warn(f"{network.name} needs no node table, so nodes is not used.")
+        reading = [sentence for table in self._tables for sentence in table.reading()]
+        doubts = [doubt for table in self._tables for doubt in table.doubts()]
+        return network.changed(
+            reading=tuple(dict.fromkeys((*network.reading, *reading, *self._reading))),
+            warnings=tuple(dict.fromkeys((*doubts, *network.warnings, *self._warnings))),
+        )
