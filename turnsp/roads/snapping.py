@@ -30,6 +30,7 @@ class Place(NamedTuple):
     on_links: tuple[tuple[int, float], ...] = ()  # (link, fraction along it)
     node_id: Hashable = None  # set where the place is a node of the source
     asked: Point | None = None  # the point it was snapped from
+    gap_m: float = 0.0  # how far that is; in the plane's own units where the roads lie on one
 
     def is_same(self, other: "Place") -> bool:
         return (self.node, self.on_links) == (other.node, other.on_links)
@@ -90,7 +91,7 @@ def _nearest(roads: Roads, rows: Floats, asked: Point) -> Place | None:
     if not len(rows):
         return None
     found = sorted(rows.tolist(), key=lambda row: (row[1], row[0]))
-    number, _, fraction, x, y = found[0]
+    number, gap, fraction, x, y = found[0]
     link, shapes = int(number), roads.shapes
     margin = _AT_JUNCTION_SHARE
     if shapes.geographic:
@@ -98,7 +99,7 @@ def _nearest(roads: Roads, rows: Floats, asked: Point) -> Place | None:
         margin = _AT_JUNCTION_M / max(length, _AT_JUNCTION_M)
     if min(fraction, 1 - fraction) <= margin:
         node = int(roads.tail[link] if fraction < 0.5 else roads.head[link])
-        return _node_place(roads, node)._replace(asked=asked)
+        return _node_place(roads, node)._replace(asked=asked, gap_m=gap)
     # Every link through this very spot: the other direction, and parallel links drawn alike.
     ends = {roads.tail[link], roads.head[link]}
     on_links = {
@@ -107,7 +108,7 @@ def _nearest(roads: Roads, rows: Floats, asked: Point) -> Place | None:
         if math.dist(row[3:], (x, y)) <= 1e-12 * (1 + abs(x) + abs(y))
         and {roads.tail[int(row[0])], roads.head[int(row[0])]} == ends
     }
-    return Place(x, y, on_links=tuple(sorted(on_links.items())), asked=asked)
+    return Place(x, y, on_links=tuple(sorted(on_links.items())), asked=asked, gap_m=gap)
 
 
 def _node_place(roads: Roads, node: int) -> Place:
