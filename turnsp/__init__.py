@@ -15,6 +15,7 @@ from turnsp.version import __version__
 if TYPE_CHECKING:
     from turnsp.batch.run import route_batch
     from turnsp.network.network import Network
+    from turnsp.roads.vehicle import Vehicle
     from turnsp.routes.route import Route
     from turnsp.routes.route_set import Routes
     from turnsp.routing import alternatives
@@ -30,6 +31,7 @@ _MODULE_OF = {
     "RandomProfile": "traffic.profile",
     "Route": "routes.route",
     "Routes": "routes.route_set",
+    "Vehicle": "roads.vehicle",
     "alternatives": "routing",
     "download": "sources.online.download",
     "from_networkx": "sources.graphs",
@@ -47,6 +49,7 @@ __all__ = [
     "Route",
     "Routes",
     "TurnspError",
+    "Vehicle",
     "__version__",
     "alternatives",
     "download",

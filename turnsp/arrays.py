@@ -21,7 +21,8 @@ def offsets(counts: Array) -> Ints:
 
 def group_by(keys: Array, size: int) -> tuple[Ints, Ints]:
     """Return `first, members`: `members[first[k]:first[k + 1]]` are the positions of key `k`."""
-    members = np.argsort(keys, kind="stable").astype(np.int32)
+    # Sorting numbers that carry their own position is several times quicker than a stable argsort.
+    members = np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))).astype(np.int32)
     return offsets(np.bincount(keys, minlength=size)), members
 
 

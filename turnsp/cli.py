@@ -199,7 +199,7 @@ def info(source: Source, **given: Any) -> None:
 
 
 def _settings(given: dict[str, Any]) -> Settings:
-    values = {name: given[name] for name in Settings.__dataclass_fields__}
+    values = {name: given[name] for name in Settings.__dataclass_fields__ if name in given}
     try:
         values["depart"] = given["depart"] and datetime.fromisoformat(given["depart"])
     except ValueError:

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Callable
+from inspect import signature
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,18 +20,35 @@ _SHARED_SOURCES = [
     *sorted(_PACKAGE.glob("search/*.py")),
     *sorted(_PACKAGE.glob("methods/*/*.py")),
     _PACKAGE / "turns" / "graph.py",
+    _PACKAGE / "structs.py",
 ]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:8]
 
 
+_NUMBERS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+
+
 def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_DIGEST}"  # the cache file is named after this
-    options = {"nogil": True, "error_model": "numpy"} | options
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     try:
         # With a read-only install, numba caches in the user's cache folder instead.
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=not options.get("no_cpython_wrapper"), **options)(function)
     except RuntimeError:  # nowhere at all to write
-        return numba.njit(**options)(function)
+        compiled = numba.njit(**options)(function)
+    _compile_once(compiled, [p.annotation for p in signature(function).parameters.values()])
+    return compiled
+
+
+def _compile_once(compiled: Any, annotations: list[Any]) -> None:
+    """Take numbers at their annotated type. A 0 or a True would otherwise get its own copy."""
+    template_for = compiled.get_call_template
+
+    def annotated_template(given: Any, keywords: Any) -> Any:
+        kinds = compiled.fold_argument_types(given, keywords)[1]
+        return template_for([*map(_NUMBERS.get, annotations, kinds)], {})
+
+    compiled.get_call_template = annotated_template
 
 
 def kernel(function: Function) -> Function:
@@ -48,14 +66,12 @@ def leaf_kernel(function: Function) -> Function:
 
     Counting references to the arrays in a tuple would cost more than such a function's own work.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def inline_kernel(function: Function) -> Function:
     """A leaf kernel for an innermost loop, pasted into its callers."""
-    return _compile(
-        function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
-    )
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]

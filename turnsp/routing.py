@@ -1,19 +1,22 @@
 """From a network, two places and settings to routes."""
 
 import math
+from collections.abc import Iterable
 from datetime import datetime
-
-import numpy as np
+from functools import partial
 
 from turnsp.errors import InputError
 from turnsp.methods import choose_routes
+from turnsp.methods.balanced.near_misses import find_near_misses
 from turnsp.methods.outcome import Outcome
 from turnsp.network.network import Network
-from turnsp.roads.snapping import Location
+from turnsp.roads.snapping import Location, Place
 from turnsp.routes.route import Route
 from turnsp.routes.route_set import Routes
-from turnsp.settings import Settings
-from turnsp.trips.trip import Trip, open_trip
+from turnsp.search.paths import Path
+from turnsp.settings import Avoid, Settings
+from turnsp.trips.cautions import general_warnings, route_warnings
+from turnsp.trips.trip import Trip, open_trip, plan_through, plan_trip
 
 
 def alternatives(
@@ -27,6 +30,9 @@ def alternatives(
     max_stretch: float = 1.4,
     overlap_by: str = "length",
     depart: datetime | None = None,
+    *,
+    via: Iterable[Location] = (),
+    avoid: Iterable[Avoid] = (),
 ) -> Routes:
     """Find several really different, legal routes.
 
@@ -41,12 +47,15 @@ def alternatives(
         max_stretch: For "balanced": the most a route may cost, over the best route's cost.
         overlap_by: "length", "cost" or "links". A network without lengths uses cost.
         depart: In the network's local time. Without it, every timed turn ban applies.
+        via: Stops to make in this order, each like `origin`.
+        avoid: "tolls", "motorways", "ferries", "unpaved", and Shapely geometries in longitude and
+            latitude. An area closes every link that it touches, and a point the nearest road.
 
     Raises:
         InputError: A place or setting cannot be used.
         NoRouteError: No legal route joins the two places.
     """
-    settings = Settings(k, max_overlap, alpha, method, max_stretch, overlap_by, depart)
+    settings = Settings(k, max_overlap, alpha, method, max_stretch, overlap_by, depart, via, avoid)  # type: ignore[arg-type]
     return find_routes(network, origin, destination, settings)
 
 
@@ -57,43 +66,51 @@ def find_routes(
         raise InputError(
             f"network must come from turnsp.load, download or from_networkx; got {type(network)}."
         )
-    with open_trip(network, origin, destination, settings) as trip:
-        return describe(network, trip, choose_routes(trip, settings), settings)
+    plan = plan_trip(network, origin, destination, settings)
+    with open_trip(network, plan, settings) as trip:
+        return describe(trip, choose_routes(trip, settings), settings)
 
 
-def describe(network: Network, trip: Trip, outcome: Outcome, settings: Settings) -> Routes:
-    plan, (overlap, path_sizes) = trip.plan, trip.overlaps(outcome.paths)
-    most_shared = (overlap - np.eye(len(overlap))).max(axis=1).tolist()
-    routes = tuple(
-        Route(
-            rank,
-            _stretch(float(path.left[-1]), float(plan.best.left[-1])),
-            most_shared[rank - 1],
-            settings.depart,
-            network,
-            path,
-            plan.origin,
-            plan.destination,
+def describe(trip: Trip, outcome: Outcome, settings: Settings) -> Routes:
+    network, plan, paths = trip.network, trip.plan, outcome.paths
+    overlap, path_sizes = trip.overlaps(paths)
+    best = plan.best.left.item(-1)
+    routes = []
+    for number, (path, shares) in enumerate(zip(paths, overlap.tolist(), strict=True)):
+        shares[number], stretch = 0.0, _stretch(path.left.item(-1), best)
+        routes.append(
+            Route(number + 1, stretch, max(shares), settings.depart, network, path, plan.places)
         )
-        for rank, path in enumerate(outcome.paths, 1)
+    warnings = [
+        *plan.warnings,
+        *route_warnings(network, settings, paths),
+        *general_warnings(network, settings),
+    ]
+    later = partial(_near_misses, network, plan.places, paths, settings)
+    return Routes(
+        tuple(routes), overlap, outcome.stop_reason, warnings, network, settings, path_sizes, later
     )
-    warnings = [*plan.warnings, *general_warnings(network, settings)]
-    return Routes(routes, overlap, outcome.stop_reason, warnings, network, settings, path_sizes)
+
+
+def _near_misses(
+    network: Network, places: tuple[Place, ...], paths: list[Path], settings: Settings
+) -> tuple[Route, ...]:
+    if settings.method != "balanced" or len(paths) == settings.k:
+        return ()
+    plan, routes = plan_through(network, places, settings), []
+    with open_trip(network, plan, settings) as trip:
+        for rank, (path, exceeds) in enumerate(
+            find_near_misses(trip, paths, settings), len(paths) + 1
+        ):
+            shared = float(trip.overlaps([*paths, path])[0][-1, :-1].max())
+            stretch = _stretch(path.left.item(-1), plan.best.left.item(-1))
+            routes.append(
+                Route(rank, stretch, shared, settings.depart, network, path, places, exceeds)
+            )
+    return tuple(routes)
 
 
 def _stretch(cost: float, best: float) -> float:
     if best > 0:
         return max(cost / best, 1.0)
     return math.inf if cost > 0 else 1.0
-
-
-def general_warnings(network: Network, settings: Settings) -> list[str]:
-    """What holds for every trip on this network with these settings."""
-    warnings = [*network.warnings]
-    if settings.depart is not None:
-        return [*warnings, *network.profile_or_flat.warnings]
-    if len(network.turns.graph.timetables) > 1:
-        warnings.append("No departure time was given, so every timed turn ban applies.")
-    if network.profile is not None:
-        warnings.append("No departure time was given, so the travel-time profile is not used.")
-    return warnings

@@ -1,9 +1,11 @@
 """What a caller can ask of a search. Checked here, because kernels check nothing."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, fields
 from datetime import datetime
 from numbers import Integral, Real
+from typing import Any, TypeAlias
 
 from turnsp.errors import InputError
 from turnsp.limits import MAX_ALPHA, MAX_ROUTES, MAX_STRETCH
@@ -15,6 +17,9 @@ METHODS = {
     "yen": "gives the cheapest routes, however alike",
 }
 OVERLAP_MEASURES = ("length", "cost", "links")
+AVOID_WORDS = ("tolls", "motorways", "ferries", "unpaved")
+MAX_STOPS = 25
+Avoid: TypeAlias = Any  # one of those words, or a Shapely geometry
 _LARGEST_PENALTY = 1e9  # already means "avoid at any cost"; more would drown the real costs
 
 
@@ -42,6 +47,8 @@ class Settings:
     max_stretch: float = 1.4
     overlap_by: str = "length"
     depart: datetime | None = None
+    via: tuple[Hashable, ...] = ()
+    avoid: tuple[Avoid, ...] = ()
 
     def __post_init__(self) -> None:
         check_number("k", self.k, 1, MAX_ROUTES)
@@ -63,9 +70,65 @@ class Settings:
         for name in ("max_overlap", "alpha", "max_stretch"):
             object.__setattr__(self, name, float(getattr(self, name)))
 
+        object.__setattr__(self, "via", _checked_stops(self.via))
+        object.__setattr__(self, "avoid", _checked_avoid(self.avoid))
+
+    def as_json(self) -> dict[str, Any]:
+        """What it takes to repeat a search. A shape to avoid is a GeoJSON geometry."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {
+            "depart": self.depart and self.depart.isoformat(),
+            "via": [_plain(stop) for stop in self.via],
+            "avoid": [_plain(getattr(item, "__geo_interface__", item)) for item in self.avoid],
+        }
+
     @property
     def penalty(self) -> float:
         """The paper's Oz: how many times more a link costs once a route has used it."""
         if -self.alpha * math.log(self.max_overlap) > math.log(_LARGEST_PENALTY):
             return _LARGEST_PENALTY
         return self.max_overlap**-self.alpha
+
+    @property
+    def gentle_penalty(self) -> float:
+        """What `balanced` uses for Oz. Oz itself has all but run its course by an alpha of 2."""
+        return self.penalty ** min(self.alpha / 10, 1)
+
+
+def _checked_stops(via: object) -> tuple[Hashable, ...]:
+    if via is None:
+        return ()
+    is_list = isinstance(via, Iterable) and not isinstance(via, str | bytes | set | dict)
+    stops = [*via] if is_list else []  # type: ignore[misc]
+    if not is_list or (len(stops) == 2 and all(isinstance(stop, float) for stop in stops)):
+        raise InputError(f"via must be a list of stops, such as [(lat, lon)]; got {via!r}.")
+    if len(stops) > MAX_STOPS:
+        raise InputError(f"via can hold at most {MAX_STOPS} stops; got {len(stops)}.")
+    return tuple(
+        tuple(stop) if isinstance(stop, Iterable) and not isinstance(stop, str) else stop
+        for stop in stops
+    )
+
+
+def _checked_avoid(avoid: object) -> tuple[Avoid, ...]:
+    if avoid is None:
+        return ()
+    is_list = isinstance(avoid, Iterable) and not isinstance(avoid, str | bytes | dict)
+    items: list[Avoid] = [*avoid] if is_list else [avoid]  # type: ignore[misc]
+    for item in items:
+        if not (item in AVOID_WORDS if isinstance(item, str) else hasattr(item, "geom_type")):
+            raise InputError(
+                f"avoid takes {', '.join(AVOID_WORDS)} and Shapely geometries; got {item!r}."
+            )
+        if not (isinstance(item, str) or all(map(math.isfinite, item.bounds))):
+            raise InputError("A shape in avoid is empty, or has a coordinate that is not finite.")
+    return tuple(dict.fromkeys(items))
+
+
+def _plain(value: Any) -> Any:
+    """Lists for tuples, and Python's numbers for NumPy's."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.item() if hasattr(value, "item") else value

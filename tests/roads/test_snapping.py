@@ -81,7 +81,7 @@ d   e   f
 
 def test_an_isolated_car_park_routes_with_a_warning(scenario):
     town = scenario(TOWN, {"abcfeda": {}, "pq": {"highway": "service"}, "yz": {}})
-    assert "origin was moved 100 m" in town.routes("pa").warnings[0]
+    assert "origin was moved to a connected road 100 m" in town.routes("pa").warnings[0]
     assert "destination was moved" in town.routes("aq").warnings[0]
     assert (town.best("pq"), town.routes("pq").warnings) == ("pq", [])
     with pytest.raises(turnsp.NoRouteError, match="destination is cut off"):

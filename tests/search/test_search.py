@@ -13,7 +13,7 @@ from tests import oracles
 from tests.scenario import grid
 from turnsp.search.arcs import Arcs
 from turnsp.search.heap import new_heap
-from turnsp.search.landmarks import _costs
+from turnsp.search.landmarks import costs_from
 
 METHODS = ["balanced", "paper", "yen"]
 
@@ -47,7 +47,9 @@ def test_the_heap_settles_every_state_at_its_true_cost(seed):
     heap = new_heap(30)
     for root in range(30):
         expected = nx.single_source_dijkstra_path_length(graph, root)
-        assert _costs(arcs, root, heap).tolist() == [expected.get(n, math.inf) for n in range(30)]
+        assert costs_from(arcs, root, heap).tolist() == [
+            expected.get(n, math.inf) for n in range(30)
+        ]
         assert (heap.slot == -1).all()
 
 

@@ -8,8 +8,9 @@ from turnsp.batch.writers import Format
 from turnsp.errors import TurnspError
 from turnsp.network.network import Network
 from turnsp.routes.exports import record
-from turnsp.routing import find_routes, general_warnings
+from turnsp.routing import find_routes
 from turnsp.settings import Settings
+from turnsp.trips.cautions import general_warnings
 
 
 class Failure(NamedTuple):

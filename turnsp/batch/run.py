@@ -18,9 +18,9 @@ from turnsp.errors import InputError
 from turnsp.files import PathLike, replacing
 from turnsp.network.network import Network
 from turnsp.routes import choice, exports
-from turnsp.routing import general_warnings
 from turnsp.settings import Settings, check_number
 from turnsp.tables import csv_text
+from turnsp.trips.cautions import general_warnings
 from turnsp.trips.prepared import prepare
 
 _TRIPS_A_CHUNK = 25

@@ -1,6 +1,5 @@
 """`turnsp batch`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +28,7 @@ def batch(
 
     try:
         report = turnsp.route_batch(
-            network, trips, output, progress=advance, **options, **asdict(settings)
+            network, trips, output, progress=advance, **options, **vars(settings)
         )
     finally:
         if bar.live.is_started:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from turnsp.routes.stop_reason import StopReason
-from turnsp.search.walk import Path
+from turnsp.search.paths import Path
 
 
 class Outcome(NamedTuple):
@@ -14,4 +14,4 @@ class Outcome(NamedTuple):
 
 def rank_order(path: Path) -> tuple[float, int, list[int]]:
     """Cheaper first; ties as in the search itself."""
-    return float(f"{path.left[-1]:.11g}"), len(path.links), path.links.tolist()
+    return float(f"{path.left.item(-1):.11g}"), len(path.links), path.links.tolist()

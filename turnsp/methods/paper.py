@@ -9,21 +9,18 @@ import numpy as np
 from turnsp.methods.outcome import Outcome
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.labels import TIE
-from turnsp.search.link_search import best_path
-from turnsp.search.scope import Scope
-from turnsp.search.walk import walk
+from turnsp.search.paths import best_path
 from turnsp.settings import Settings
 from turnsp.trips.trip import Trip
 
 
 def choose_routes(trip: Trip, settings: Settings) -> Outcome:
-    query, ends, paths = trip.query, trip.plan.ends, [trip.plan.best]
+    query, paths = trip.query, [trip.plan.best]
     outcome = Outcome(paths, StopReason.FOUND_ALL)
     while len(paths) < settings.k:
         query.work.factor[paths[-1].links] = settings.penalty  # set, not multiplied: no compounding
-        links = best_path(query, ends, Scope())
         # Penalties can steer the search into timed bans that the best route arrives too soon for.
-        path = walk(query, ends, links) if len(links) else paths[0]
+        path = best_path(query) or paths[0]
         if any(np.array_equal(path.links, earlier.links) for earlier in paths):
             outcome = Outcome(paths, StopReason.REPEAT, path)
             break

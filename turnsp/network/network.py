@@ -54,7 +54,11 @@ class Network:
         a ban. With several via nodes, the rule binds only routes that drive the whole sequence.
         """
         if isinstance(turns, str | os.PathLike):
-            return self.with_edits(read_turns(self.roads, Table(Path(turns), TURN_SCHEMA)))
+            table = Table(Path(turns), TURN_SCHEMA)
+            return self.with_edits(read_turns(self.roads, table)).changed(
+                reading=(*self.reading, *table.reading()),
+                warnings=(*self.warnings, *table.doubts()),
+            )
         return self.with_edits(rules_from_turns(self.roads, turns))
 
     def with_rules(

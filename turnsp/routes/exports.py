@@ -83,8 +83,7 @@ def about(network: Network, settings: Settings) -> dict[str, Any]:
         "version": __version__,
         "network": network.name,
         "attribution": network.roads.attribution,
-        "parameters": asdict(settings)
-        | {"depart": settings.depart and settings.depart.isoformat()},
+        "parameters": settings.as_json(),
         "turn_rules": asdict(network.turns.policy) | {"user_rules": len(network.turns.edits)},
         "profile": network.profile and network.profile.label,
     }

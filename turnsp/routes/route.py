@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import groupby
@@ -14,9 +14,9 @@ from turnsp.arrays import Floats
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
 from turnsp.routes.line import trace_line
+from turnsp.routes.passing import legs_done, stop_fractions
 from turnsp.routes.steps import Step, build_steps, turn_kinds
-from turnsp.search.walk import Path
-from turnsp.traffic.profile import DAY_S
+from turnsp.search.paths import Path
 from turnsp.turns.movements import Kind
 
 
@@ -38,8 +38,8 @@ class Route:
     depart: datetime | None
     network: Network
     path: Path
-    origin: Place
-    destination: Place
+    places: tuple[Place, ...]  # the origin, any stops, and the destination
+    exceeds: dict[str, float] = field(default_factory=dict)  # a near miss: the limits that it needs
 
     @property
     def cost(self) -> float:
@@ -115,11 +115,10 @@ class Route:
         """Each link's entry time and profile interval; empty without a departure time."""
         if self.depart is None or self._seconds is None:
             return []
-        day, entered = self.network.profile_or_flat, self._seconds[0]
-        midnight = self.depart.replace(hour=0, minute=0, second=0, microsecond=0)
-        days, seconds = np.divmod((self.depart - midnight).total_seconds() + entered, DAY_S)
-        intervals = days.astype(np.int64) * len(day.interval_start)
-        intervals += day.interval_at[seconds.astype(np.int64)]
+        profile, entered = self.network.profile_or_flat, self._seconds[0]
+        periods, seconds = np.divmod(profile.seconds_into(self.depart) + entered, profile.period_s)
+        intervals = periods.astype(np.int64) * len(profile.interval_start)
+        intervals += profile.interval_at[seconds.astype(np.int64)]
         return [
             LinkEntry(link, _after(self.depart, entry), int(interval - intervals[0] + 1))
             for link, entry, interval in zip(self.links, entered.tolist(), intervals, strict=True)
@@ -130,29 +129,47 @@ class Route:
 
     # The rest is for the other layers, and is not public.
 
+    @property
+    def origin(self) -> Place:
+        return self.places[0]
+
+    @property
+    def stops(self) -> tuple[Place, ...]:
+        return self.places[1:-1]
+
+    @property
+    def destination(self) -> Place:
+        return self.places[-1]
+
+    @cached_property
+    def stop_positions(self) -> list[tuple[int, float]]:
+        """For each stop, its link's position in the route and its fraction along that link."""
+        stops = [stop_fractions(stop, self.network.roads) for stop in self.stops]
+        found: list[tuple[int, float]] = []
+        for position, link in enumerate(self.path.links.tolist() if stops else ()):
+            start = self.path.start_at if position == 0 else 0.0
+            made = stops[len(found) : legs_done(stops, len(found), link, start, 1.0)]
+            found += [(position, stop[link]) for stop in made]
+        return found
+
     @cached_property
     def line(self) -> Floats:
-        shapes, (start_at, end_at) = self.network.roads.shapes, self._fractions
+        shapes = self.network.roads.shapes
         return trace_line(
             (shapes.x, shapes.y, shapes.along, shapes.first, shapes.last),
             self.path.links,
             self._seconds or (self.path.entered, self.path.left),
-            (self.origin.x, self.origin.y, start_at),
-            (self.destination.x, self.destination.y, end_at),
+            (self.origin.x, self.origin.y, self.path.start_at),
+            (self.destination.x, self.destination.y, self.path.end_at),
         )
 
     @cached_property
     def portions(self) -> Floats:
         """How much of each link is driven."""
         portions = np.ones(len(self.path.links))
-        portions[-1] = self._fractions[1]
-        portions[0] -= self._fractions[0]
+        portions[-1] = self.path.end_at
+        portions[0] -= self.path.start_at
         return portions
-
-    @cached_property
-    def _fractions(self) -> tuple[float, float]:
-        starts, ends = dict(self.origin.on_links), dict(self.destination.on_links)
-        return starts.get(int(self.path.links[0]), 0.0), ends.get(int(self.path.links[-1]), 1.0)
 
     @cached_property
     def _lengths_m(self) -> Floats | None:
@@ -165,12 +182,20 @@ class Route:
     def _seconds(self) -> tuple[Floats, Floats] | None:
         """When each link is entered and left, in seconds since departure."""
         roads = self.network.roads
-        if roads.duration_s is not None and self.depart is None:
-            durations = roads.duration_s[self.path.links] * self.portions
-            left = durations.cumsum()
-            return left - durations, left
-        scale = roads.seconds_per_cost or (1.0 if self.depart else None)
-        return None if scale is None else (self.path.entered * scale, self.path.left * scale)
+        path, scale = self.path, roads.seconds_per_cost or (1.0 if self.depart else None)
+        if scale is None:
+            if roads.duration_s is None:
+                return None
+            durations = roads.duration_s[path.links] * self.portions
+            return durations.cumsum() - durations, durations.cumsum()
+        if roads.duration_s is None or roads.seconds_per_cost is None:
+            return (
+                (path.entered, path.left)
+                if scale == 1
+                else (path.entered * scale, path.left * scale)
+            )
+        turns = (path.entered[1:] - path.left[:-1]) * scale  # cost is a preference
+        return np.append(0.0, path.time[:-1] + turns), path.time
 
 
 def _after(moment: datetime, seconds: float) -> datetime:

@@ -1,7 +1,8 @@
 """The routes that one search returns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 from turnsp.arrays import Floats
@@ -32,6 +33,12 @@ class Routes(Sequence[Route]):
     network: Network
     settings: Settings
     path_sizes: Floats
+    find_near_misses: Callable[[], tuple[Route, ...]]
+
+    @cached_property
+    def near_misses(self) -> tuple[Route, ...]:
+        """With fewer than `k` routes: the next most useful, each past the limits in `exceeds`."""
+        return self.find_near_misses()
 
     @property
     def stop_message(self) -> str:

@@ -1,62 +1,69 @@
-"""What a link or a turn costs at the moment a route reaches it."""
-
-from typing import NamedTuple
+"""What a link or a turn costs at the moment a route reaches it: `time` seconds after departure."""
 
 import numpy as np
 
 from turnsp.arrays import Bools, Floats, Ints, Singles
-from turnsp.compiled import inline_kernel
+from turnsp.compiled import inline_kernel, leaf_kernel
+from turnsp.structs import Struct
 
-DAY_S = 86_400.0
-_LONGEST_LINK_S = 30 * DAY_S  # stop following the profile round the clock after this
+_LONGEST_LINK_S = 30 * 86_400.0  # stop following the profile round the clock after this
 
 
-class Clock(NamedTuple):
-    running: bool  # without a departure time, costs are static and every timed ban applies
+class Clock(Struct):
+    running: bool  # otherwise the arcs' own costs hold
     depart_s: float  # since midnight
     seconds_per_cost: float
+    pace: Floats  # by link: its seconds for each unit of its cost
+    is_time: bool  # whether cost is in step with time on every link
     least_factor: float  # at most 1; static costs times this are lower bounds
+
+    # The profile, which repeats.
+    profile_s: float  # the moment of departure in it
     link_series: Ints  # the link's column in `factor`; column 0 is all ones
-    factor: Singles  # (interval, series): travel time over the static one
-    interval_at: Ints  # by second of the day
+    series_count: int
+    factor: Singles  # a row for each interval: travel time over the static one
+    interval_at: Ints  # by second
     interval_end: Floats
-    banned: Bools  # (timetable, minute since the midnight before departure)
 
-
-STOPPED = Clock(
-    False,
-    0.0,
-    1.0,
-    1.0,
-    np.zeros(0, np.int32),
-    np.ones((1, 1), np.float32),
-    np.zeros(0, np.int32),
-    np.zeros(0),
-    np.zeros((1, 1), np.bool_),
-)
+    # Timetables: a row for each, of `minutes` from the midnight before departure. The last minute
+    # stands for all that come after it, and for no departure time.
+    minutes: int
+    banned: Bools  # for turns
+    link_timetable: Ints
+    timetable_row: Ints  # links' timetables share rows
+    link_factor: Singles  # infinite while the link is closed
 
 
 @inline_kernel
-def drive(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
-    """The cost of driving `static_cost` worth of a link, entering `elapsed` after departure.
+def drive(clock: Clock, link: int, static_cost: float, time: float) -> float:
+    """The cost of `static_cost` worth of a link that is entered at `time`. Infinite if closed."""
+    if clock.link_timetable[link]:
+        row = clock.timetable_row[clock.link_timetable[link]]
+        factor = clock.link_factor[row * clock.minutes + _minute(clock, time)]
+        if factor == np.inf:
+            return np.inf
+        static_cost *= factor
+    if clock.running and clock.link_series[link]:
+        pace = clock.pace[link]
+        return _through_profile(clock, clock.link_series[link], static_cost * pace, time) / pace
+    return static_cost
 
-    The speed changes at each interval border, part-way along the link, so a car that enters
+
+@leaf_kernel
+def _through_profile(clock: Clock, series: int, static_s: float, time: float) -> float:
+    """The speed changes at each interval's border, part-way along the link, so a car that enters
     later never comes out earlier.
     """
-    if not clock.running or clock.link_series[link] == 0:
-        return static_cost
-    series = clock.link_series[link]
-    now = clock.depart_s + elapsed * clock.seconds_per_cost
-    if now >= DAY_S:
-        now %= DAY_S
-    interval = clock.interval_at[int(now)]
-    left, spent = static_cost * clock.seconds_per_cost, 0.0
+    now, period = clock.profile_s + time, len(clock.interval_at)
+    if now >= period:
+        now %= period
+    interval, spent = clock.interval_at[int(now)], 0.0
     while True:
-        factor = clock.factor[interval, series]
+        factor = clock.factor[interval * clock.series_count + series]
         room = clock.interval_end[interval] - now
-        if left * factor <= room or spent > _LONGEST_LINK_S:
-            return (spent + left * factor) / clock.seconds_per_cost
-        left -= room / factor
+        if static_s * factor <= room or spent > _LONGEST_LINK_S:
+            return spent + static_s * factor
+        static_s -= room / factor
         spent += room
         now = clock.interval_end[interval]
         interval += 1
@@ -66,15 +73,17 @@ def drive(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
 
 @inline_kernel
 def drive_back(clock: Clock, link: int, static_cost: float, elapsed: float) -> float:
-    """The inverse of `drive`: its cost for a car that *leaves* `elapsed` after departure."""
+    """At most what `drive` gives for a car that *leaves* the link with `elapsed` cost spent."""
+    if not clock.is_time or clock.link_timetable[link]:
+        return static_cost * clock.least_factor
     if not clock.running or clock.link_series[link] == 0:
         return static_cost
     series = clock.link_series[link]
-    now = (clock.depart_s + max(elapsed, 0.0) * clock.seconds_per_cost) % DAY_S
+    now = (clock.profile_s + max(elapsed, 0.0) * clock.seconds_per_cost) % len(clock.interval_at)
     interval = clock.interval_at[int(now)]
     left, spent = static_cost * clock.seconds_per_cost, 0.0
     while spent <= _LONGEST_LINK_S:
-        factor = clock.factor[interval, series]
+        factor = clock.factor[interval * clock.series_count + series]
         room = now - (clock.interval_end[interval - 1] if interval else 0.0)
         if left * factor <= room:
             return (spent + left * factor) / clock.seconds_per_cost
@@ -86,11 +95,12 @@ def drive_back(clock: Clock, link: int, static_cost: float, elapsed: float) -> f
 
 
 @inline_kernel
-def is_banned(clock: Clock, timetable: int, elapsed: float) -> bool:
-    """Whether a turn with this timetable is closed to a car that reaches it now."""
-    if timetable == 0:
-        return False
-    minute = (clock.depart_s + elapsed * clock.seconds_per_cost) / 60
-    if not clock.running or minute >= clock.banned.shape[1]:
-        return True
-    return clock.banned[timetable, int(minute)]
+def is_banned(clock: Clock, timetable: int, time: float) -> bool:
+    """Whether a turn with this timetable is closed to a car that reaches it at `time`."""
+    return timetable > 0 and clock.banned[timetable * clock.minutes + _minute(clock, time)]
+
+
+@inline_kernel
+def _minute(clock: Clock, time: float) -> int:
+    minute = (clock.depart_s + time) / 60
+    return int(minute) if minute < clock.minutes else clock.minutes - 1

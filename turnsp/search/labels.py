@@ -3,21 +3,28 @@
 Ties go to the route with fewer links, and then to the one whose first different link is lower.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from turnsp.compiled import inline_kernel, leaf_kernel
-from turnsp.search.machine import index
-from turnsp.search.query import Ends, Query, aim_landmarks
+from turnsp.compiled import inline_kernel
+from turnsp.search.query import Query, Spots, aim_landmarks
 
 TIE = 1e-11  # costs this close, relatively, differ only by the order they were added in
 
 
-@leaf_kernel
-def begin(query: Query, ends: Ends) -> int:
+class Label(NamedTuple):
+    penalised: float  # the paper's label
+    elapsed: float  # the true cost
+    time: float
+
+
+@inline_kernel
+def begin(query: Query, ends: Spots) -> int:
     """Mark the destination, and return its slot."""
-    aim_landmarks(query, ends)
-    for number, link in enumerate(ends.end_link):
-        query.work.end_at[link] = ends.end_at[number]
+    aim_landmarks(query, ends, forwards=True)
+    for number in range(ends.count[0]):
+        query.work.end_at[ends.state[number]] = ends.at[number]
     query.work.touched_count[0] = 0
     return len(query.graph.state_link)
 
@@ -32,7 +39,7 @@ def improves(query: Query, slot: int, parent: int, link: int, label: float) -> b
     hops = work.hops[parent] + 1 if parent >= 0 else 1
     if hops != work.hops[slot]:
         return hops < work.hops[slot]
-    wins = slot == len(graph.state_link) and link < work.path[0]
+    wins = slot == len(graph.state_link) and link < work.side_trail.links[0]
     rival = work.parent[slot]
     while parent != rival and parent >= 0 and rival >= 0:
         wins = graph.state_link[parent] < graph.state_link[rival]
@@ -41,32 +48,35 @@ def improves(query: Query, slot: int, parent: int, link: int, label: float) -> b
 
 
 @inline_kernel
-def set_label(
-    query: Query, slot: int, parent: int, link: int, label: float, elapsed: float
-) -> None:
+def set_label(query: Query, slot: int, parent: int, link: int, label: Label) -> None:
     work = query.work
     if work.label[slot] == np.inf:
-        work.touched[index(work.touched_count[0])] = slot
+        work.touched[work.touched_count[0]] = slot
         work.touched_count[0] += 1
-    work.label[slot], work.elapsed[slot], work.parent[slot] = label, elapsed, parent
+    work.label[slot], work.elapsed[slot], work.parent[slot] = label.penalised, label.elapsed, parent
     work.hops[slot] = work.hops[parent] + 1 if parent >= 0 else 1
+    if query.clock.running:
+        work.time[slot] = label.time
     if slot == len(query.graph.state_link):
-        work.path[0] = link
+        work.side_trail.links[0] = link
 
 
-@leaf_kernel
-def finish(query: Query, ends: Ends) -> int:
-    """Trace the path back into `Work.path`, clear the labels, and return its number of links."""
-    graph, work = query.graph, query.work
+@inline_kernel
+def finish(query: Query, ends: Spots) -> int:
+    """Trace the path back into `Work.side_trail`, clear the labels, and return its size."""
+    graph, work, links = query.graph, query.work, query.work.side_trail.links
     size, goal = 0, len(graph.state_link)
     if work.label[goal] < np.inf:
-        size, state = 1, work.parent[goal]  # `set_label` put the last link in place
+        size, state = 1, work.parent[goal]
         while state >= 0:
-            work.path[size] = graph.state_link[state]
             size, state = size + 1, work.parent[state]
+        links[size - 1], state = links[0], work.parent[goal]  # where `set_label` left the last
+        for before in range(1, size):
+            links[size - 1 - before], state = graph.state_link[state], work.parent[state]
     for number in range(work.touched_count[0]):
         work.label[work.touched[number]] = np.inf
         work.heap.slot[work.touched[number]] = -1
-    for link in ends.end_link:
-        work.end_at[link] = -1.0
+    for number in range(ends.count[0]):
+        work.end_at[ends.state[number]] = -1.0
+    work.side_trail.size[0] = size
     return size

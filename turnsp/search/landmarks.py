@@ -1,58 +1,95 @@
-"""Lower bounds on the cost to a destination, from the triangle inequality (ALT)."""
+"""Lower bounds on the cost between two links, from the triangle inequality (ALT).
+
+They ignore rules over three or more links, so they hold whatever else is banned or closed.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Floats, Singles
-from turnsp.compiled import inline_kernel, kernel
-from turnsp.search.arcs import Arcs, make_arcs
+from turnsp.arrays import Bools, Floats, Ints, Singles, expand
+from turnsp.compiled import kernel
+from turnsp.search.arcs import Arcs, arcs_from, turn_sources
 from turnsp.search.heap import Heap, new_heap, pop, push
-from turnsp.search.machine import ROW, index, largest_difference
+from turnsp.structs import ROW, Struct
 from turnsp.turns.graph import Graph
 
-COLUMNS = ROW  # two for each landmark
 UNREACHABLE = 1e30  # finite, so that two unreachable ends cancel out
 _MAIN_PART_TRIES = 12
+_MOST_SLACK_IN_LINKS = 20  # looser bounds than this slow a search more than new landmarks do
 
 
-class Landmarks(NamedTuple):
-    table: Singles  # (state, column): the cost from each landmark, and minus the cost to it
-    slack: float  # covers rounding to 32 bits
+class Landmarks(Struct):
+    table: Singles  # a row for each link: the cost from each landmark, and minus the cost to it
+    slack: float  # how far a difference of two rows can exceed the true cost
+
+    @property
+    def rows(self) -> Singles:
+        return self.table.reshape(-1, ROW)
 
 
 def choose_landmarks(graph: Graph) -> Landmarks:
     """Spread landmarks over the main part, each as far as can be from those before it."""
-    forward, backward = make_arcs(graph, np.ones(len(graph.turn_to), np.bool_))
-    outward, inward = costs_from_main_part(graph, forward, backward)
+    count = len(graph.tail)
+    source, target = graph.state_link[turn_sources(graph)], graph.state_link[graph.turn_to]
+    cost = (graph.turn_cost + graph.link_cost[target]).astype(np.float32)
+    both_ways = arcs_from(source, target, cost, count), arcs_from(target, source, cost, count)
+    outward, inward = _costs_from_main_part(graph, *both_ways)
     spread = outward + inward
     spread[np.isinf(spread)] = -1
-    table = np.empty((len(spread), COLUMNS), np.float32)
-    heaps, largest = (new_heap(len(spread)), new_heap(len(spread))), 0.0
-    for column in range(0, COLUMNS, 2):
+    table = np.empty((count, ROW), np.float32)
+    heaps, largest = (new_heap(count), new_heap(count)), 0.0
+    for column in range(0, ROW, 2):
         landmark = int(spread.argmax())
         with ThreadPoolExecutor(2) as pool:
-            outward, inward = pool.map(_costs, (forward, backward), (landmark, landmark), heaps)
+            outward, inward = pool.map(costs_from, both_ways, (landmark, landmark), heaps)
         for costs in (outward, inward):
             largest = max(largest, costs.max(where=np.isfinite(costs), initial=0))
         table[:, column] = np.minimum(outward, UNREACHABLE)
         table[:, column + 1] = -np.minimum(inward, UNREACHABLE)
         spread = np.minimum(spread, outward + inward)
-    return Landmarks(table, float(largest) * 1e-6)
+    return Landmarks(table.ravel(), float(largest) * 1e-6)  # for the rounding to 32 bits
 
 
-def costs_from_main_part(graph: Graph, forward: Arcs, backward: Arcs) -> tuple[Floats, Floats]:
+def reuse_landmarks(landmarks: Landmarks, graph: Graph, revised: Ints) -> Landmarks:
+    """Bounds for a graph in which only the turns off the `revised` states have changed.
+
+    A ban only raises costs. A turn that is opened or made cheaper can save a route so much.
+    """
+    counts = np.diff(graph.first_turn)[revised]
+    turns = expand(graph.first_turn[revised], counts)
+    source, target = (
+        np.repeat(graph.state_link[revised], counts),
+        graph.state_link[graph.turn_to[turns]],
+    )
+    gain = (landmarks.rows[target].astype(np.float64) - landmarks.rows[source]).max(
+        axis=1, initial=0
+    )
+    saving = gain - graph.turn_cost[turns] - graph.link_cost[target]
+    slack = float(saving[saving > 0].sum())
+    if slack > _MOST_SLACK_IN_LINKS * graph.link_cost.mean():
+        return choose_landmarks(graph)
+    return Landmarks(landmarks.table, landmarks.slack + slack)
+
+
+def connected_links(graph: Graph, forward: Arcs, backward: Arcs) -> tuple[Bools, Bools]:
+    """By link: whether it is reached from the main part of the network, and leads there."""
+    outward, inward = _costs_from_main_part(graph, forward, backward)
+    reached = np.bincount(graph.state_link, np.isfinite(outward)) > 0
+    return reached, np.isfinite(inward[: len(reached)])
+
+
+def _costs_from_main_part(graph: Graph, forward: Arcs, backward: Arcs) -> tuple[Floats, Floats]:
     """Costs from and to one state of the largest part whose states can all reach each other."""
     size = graph.link_cost + graph.link_cost.mean() / 100 + 1e-9
-    unseen = (size * np.where(graph.is_local, 0.01, 1))[graph.state_link]
+    unseen = (size * np.where(graph.is_local, 0.01, 1))[graph.state_link[: len(forward.first) - 1]]
     heap, random = new_heap(len(unseen)), np.random.default_rng(0)
     best_size, best = 0.0, (np.zeros(0), np.zeros(0))
     for _ in range(_MAIN_PART_TRIES):
         if unseen.sum() <= best_size:
             break
         hub = int(random.choice(len(unseen), p=unseen / unseen.sum()))
-        outward, inward = _costs(forward, hub, heap), _costs(backward, hub, heap)
+        outward, inward = costs_from(forward, hub, heap), costs_from(backward, hub, heap)
         part = np.isfinite(outward + inward)
         if unseen[part].sum() > best_size:
             best_size, best = unseen[part].sum(), (outward, inward)
@@ -60,24 +97,25 @@ def costs_from_main_part(graph: Graph, forward: Arcs, backward: Arcs) -> tuple[F
     return best
 
 
-@inline_kernel
-def lower_bound(landmarks: Landmarks, aim: Singles, state: int) -> float:
-    """At most the cost from the end of `state` to the destination whose row would be `aim`."""
-    return max(largest_difference(aim, landmarks.table, state) - landmarks.slack, 0.0)
+class _Costs(Struct):
+    of_state: Floats
+
+
+def costs_from(arcs: Arcs, root: int, heap: Heap) -> Floats:
+    costs = _Costs(np.full(len(arcs.first) - 1, np.inf))
+    _dijkstra(arcs, root, heap, costs)
+    return costs.of_state
 
 
 @kernel
-def _costs(arcs: Arcs, root: int, heap: Heap) -> Floats:
-    """Dijkstra's algorithm over the whole graph."""
-    cost = np.full(len(arcs.first) - 1, np.inf)
+def _dijkstra(arcs: Arcs, root: int, heap: Heap, costs: _Costs) -> None:
+    cost = costs.of_state
     cost[root] = 0.0
     size = push(heap, 0, root, 0.0)
     while size:
-        state = pop(heap, size)
-        size -= 1
+        state, size = pop(heap, size), size - 1
         for arc in range(arcs.first[state], arcs.first[state + 1]):
-            other, reached = index(arcs.other[index(arc)]), cost[state] + arcs.cost[index(arc)]
+            other, reached = arcs.other[arc], cost[state] + arcs.cost[arc]
             if reached < cost[other]:
                 cost[other] = reached
                 size = push(heap, size, other, reached)
-    return cost

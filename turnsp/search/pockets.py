@@ -4,100 +4,110 @@ A pocket is a patch of local-access roads, or a piece of public road that hangs 
 one junction, such as a cul-de-sac. Pocket 0 is the core, which is always open.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from turnsp.arrays import Ints, group_by
-from turnsp.compiled import kernel, leaf_kernel
+from turnsp.arrays import Bytes, Ints, group_by
+from turnsp.compiled import kernel
+from turnsp.structs import Struct
 from turnsp.turns.graph import Graph
 
+CLOSED, DEAD_END, OPEN = range(3)  # only the search for a best route turns round in a dead end
 
-class Pockets(NamedTuple):
+
+class Pockets(Struct):
     of_link: Ints
-    first_state: Ints  # by pocket
-    states: Ints
+    access: Bytes  # by pocket, for a trip that has no business there
+
+
+class _Neighbours(Struct):
+    first: Ints  # by node
+    node: Ints
+
+
+class _Search(Struct):
+    """Depth first; arrays are by node."""
+
+    found_at: Ints
+    low: Ints
+    parent: Ints
+    by_time: Ints
+    cursor: Ints
+    block: Ints  # of the edge from a node up to its parent
+    root: Ints
 
 
 def find_pockets(graph: Graph) -> Pockets:
-    node_count, link_count = graph.node_count, len(graph.tail)
-    public = np.flatnonzero(~graph.is_local).astype(np.int32)
-    first, order = group_by(np.concatenate((graph.tail[public], graph.head[public])), node_count)
-    neighbour = np.concatenate((graph.head[public], graph.tail[public]))[order]
-    label = np.full(link_count, -1, np.int32)
-    label[public] = _blocks(first, neighbour, graph.tail[public], graph.head[public])
-    core = np.bincount(label[public]).argmax() if len(public) else -2
+    node_count, is_local = graph.node_count, graph.is_local
+    label = np.empty(len(is_local), np.int64)
+    tail, head = graph.tail[~is_local], graph.head[~is_local]
+    tree = _depth_first(node_count, tail, head)
+    label[~is_local] = tree.block[np.where(tree.found_at[tail] > tree.found_at[head], tail, head)]
+    core = np.bincount(label[~is_local]).argmax() if len(tail) else -1
 
-    # Local roads join up only away from public ones, or alleys would chain across a whole town.
-    local = np.flatnonzero(graph.is_local).astype(np.int32)
-    is_public_node = np.diff(first) > 0
-    tail, head = graph.tail[local], graph.head[local]
-    inner = ~is_public_node[tail] & ~is_public_node[head]
-    patch = _components(node_count, tail[inner], head[inner])
-    label[local] = node_count + patch[np.where(is_public_node[tail], head, tail)]
-    between = is_public_node[tail] & is_public_node[head]
-    pair = np.minimum(tail, head).astype(np.int64) * node_count + np.maximum(tail, head)
-    label[local[between]] = 2 * node_count + np.unique(pair[between], return_inverse=True)[1]
+    # Lesser roads join up only away from better ones, or alleys would chain across a whole town.
+    is_better = np.zeros(node_count, np.bool_)
+    for tier, links in enumerate((is_local & ~graph.is_private, graph.is_private), 1):
+        is_better[tail] = is_better[head] = True
+        tail, head = graph.tail[links], graph.head[links]
+        inner = ~is_better[tail] & ~is_better[head]
+        patch = _depth_first(node_count, tail[inner], head[inner]).root
+        pair = np.minimum(tail, head).astype(np.int64) * node_count + np.maximum(tail, head)
+        own_patch = patch[np.where(is_better[tail], head, tail)]
+        own = np.where(is_better[tail] & is_better[head], node_count + pair, own_patch)
+        label[links] = -1 - tier - 2 * own
 
     of_link = np.where(label == core, 0, np.unique(label, return_inverse=True)[1] + 1)
-    first_state, states = group_by(of_link[graph.state_link], int(of_link.max()) + 1)
-    return Pockets(of_link.astype(np.int32), first_state, states)
+    access = np.full(int(of_link.max()) + 1, DEAD_END, np.uint8)
+    access[of_link[is_local]], access[0] = CLOSED, OPEN
+    return Pockets(of_link.astype(np.int32), access)
+
+
+def ways_in(graph: Graph, pockets: Pockets) -> dict[int, set[int]]:
+    """By private pocket: the local pockets that lie between it and the public roads."""
+    ends, pocket = np.concatenate((graph.tail, graph.head)), np.tile(pockets.of_link, 2)
+    is_local, is_private = np.tile(graph.is_local, 2), np.tile(graph.is_private, 2)
+    local_at = np.zeros(graph.node_count, np.int32)
+    local_at[ends[is_local & ~is_private]] = pocket[is_local & ~is_private]
+    local_at[ends[~is_local]] = 0
+    found: dict[int, set[int]] = {}
+    for private, local in zip(
+        pocket[is_private].tolist(), local_at[ends[is_private]].tolist(), strict=True
+    ):
+        found.setdefault(private, set()).add(local)
+    return found
+
+
+def _depth_first(node_count: int, tail: Ints, head: Ints) -> _Search:
+    first, order = group_by(np.concatenate((tail, head)), node_count)
+    tree = _Search(*np.full((7, node_count), -1, np.int32))
+    tree.cursor[:] = first[:-1]
+    _find_blocks(_Neighbours(first, np.concatenate((head, tail))[order]), tree)
+    return tree
 
 
 @kernel
-def _blocks(first: Ints, neighbour: Ints, tail: Ints, head: Ints) -> Ints:
-    """Each link's biconnected component, ignoring direction (Hopcroft and Tarjan)."""
-    count = len(first) - 1
-    found_at, low = np.full(count, -1, np.int32), np.empty(count, np.int32)
-    parent, by_time = np.full(count, -1, np.int32), np.empty(count, np.int32)
-    cursor, time = first.copy(), 0
-    for root in range(count):
+def _find_blocks(neighbours: _Neighbours, tree: _Search) -> None:
+    """Biconnected components, ignoring direction (Hopcroft and Tarjan)."""
+    found_at, low, parent, time = tree.found_at, tree.low, tree.parent, 0
+    for root in range(len(found_at)):
         node = root if found_at[root] < 0 else -1
         while node >= 0:
             if found_at[node] < 0:
                 found_at[node] = low[node] = time
-                by_time[time] = node
+                tree.by_time[time], tree.root[node] = node, root
                 time += 1
-            if cursor[node] == first[node + 1]:
-                if parent[node] >= 0:
-                    low[parent[node]] = min(low[parent[node]], low[node])
+            if tree.cursor[node] == neighbours.first[node + 1]:
+                if parent[node] >= 0 and low[node] < low[parent[node]]:
+                    low[parent[node]] = low[node]
                 node = parent[node]
                 continue
-            other = neighbour[cursor[node]]
-            cursor[node] += 1
+            other = neighbours.node[tree.cursor[node]]
+            tree.cursor[node] += 1
             if found_at[other] < 0:
-                parent[other] = node
-                node = other
-            else:
-                low[node] = min(low[node], found_at[other])
-
-    block = np.empty(count, np.int32)  # of the edge from a node up to its parent
-    for time in range(count):
-        node = by_time[time]
+                parent[other], node = node, other
+            elif found_at[other] < low[node]:
+                low[node] = found_at[other]
+    for time in range(len(found_at)):
+        node = tree.by_time[time]
         above = parent[node]
-        block[node] = node if above < 0 or low[node] >= found_at[above] else block[above]
-    of_link = np.empty(len(tail), np.int32)
-    for link in range(len(tail)):
-        deeper = tail[link] if found_at[tail[link]] > found_at[head[link]] else head[link]
-        of_link[link] = block[deeper]
-    return of_link
-
-
-@kernel
-def _components(count: int, tail: Ints, head: Ints) -> Ints:
-    leader = np.empty(count, np.int32)
-    for node in range(count):
-        leader[node] = node
-    for link in range(len(tail)):
-        leader[_leader_of(leader, tail[link])] = _leader_of(leader, head[link])
-    for node in range(count):
-        leader[node] = _leader_of(leader, node)
-    return leader
-
-
-@leaf_kernel
-def _leader_of(leader: Ints, node: int) -> int:
-    while leader[node] != node:
-        leader[node] = leader[leader[node]]
-        node = leader[node]
-    return node
+        tree.block[node] = node if above < 0 or low[node] >= found_at[above] else tree.block[above]

@@ -1,139 +1,182 @@
 """What every kernel is given: the prepared graph, the trip's ends, and arrays to work in."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from turnsp.arrays import Bools, Floats, Ints, Longs, Singles
-from turnsp.compiled import brief_kernel, inline_kernel, leaf_kernel
+from turnsp.arrays import Bytes, Floats, Ints, Longs, Singles
+from turnsp.compiled import inline_kernel, leaf_kernel
+from turnsp.search.arcs import Arcs
 from turnsp.search.clock import Clock
 from turnsp.search.heap import Heap, new_heap
-from turnsp.search.landmarks import COLUMNS, Landmarks
+from turnsp.search.landmarks import Landmarks
 from turnsp.search.pockets import Pockets
+from turnsp.structs import ROW, Struct, largest_difference
 from turnsp.turns.graph import Graph
 
 
-class Ends(NamedTuple):
-    """Where a path may begin and finish. `*_at` are fractions along the link."""
+class Spots(Struct):
+    """Where a path may start, or where it may end."""
 
-    start_state: Ints
-    start_at: Floats
-    start_cost: Floats  # already spent on entering
-    end_link: Ints
-    end_at: Floats
+    count: Ints  # one number
+    state: Ints
+    at: Floats  # the fraction along the state's link
+    cost: Floats  # spent before starting there
+    time: Floats
 
 
-class Work(NamedTuple):
+class Trail(Struct):
+    """Room for one path. Arrays are by position along it."""
+
+    size: Ints  # one number
+    fractions: Floats  # how far along its first link it starts, and along its last it ends
+    links: Ints
+    states: Ints
+    entered: Floats  # the cost so far, after the turn into the link
+    left: Floats  # the cost so far at its end
+    time: Floats  # seconds since departure at its end
+
+
+class Tree(Struct):
+    """Cheapest paths from the origin, or to the destination."""
+
+    cost: Singles  # by state, measured from or to its end; infinite if not reached
+    towards_root: Ints  # the next state that way; at the root, -1 minus the number of the spot
+    status: Bytes
+    reached: Ints
+    count: Ints  # one number: how many were reached
+
+
+class Frontier(Struct):
+    """The lists of one round of growing a tree."""
+
+    waiting: Ints
+    due: Ints
+    arc: Ints
+    source: Ints
+
+
+class Work(Struct):
     """Scratch arrays for one thread. Kernels undo what they touch, so nothing is O(network)."""
 
-    # By state, with one more slot for the destination.
+    # By state, with slots to spare for the destination and for each start.
     label: Floats  # penalised cost to the end of the state; infinite at rest
     elapsed: Floats  # the same without penalties
+    time: Floats
     parent: Ints
     hops: Ints
+    end_at: Floats  # -1 at rest
+    lead: Singles  # see `deadlines`; infinite at rest
     touched: Ints
     touched_count: Ints  # one number
-    path: Ints  # the links that the last search found, in reverse
-    from_origin: Singles  # exact within the current corridor, infinite outside
-    to_destination: Singles
     # By link.
     factor: Floats  # the penalty; 1 at rest
-    end_at: Floats  # -1 at rest
-    users: Longs  # one bit for each route that uses the link
+    users: Longs  # one bit for each route that uses the link; 0 at rest
     # By node.
     visited_at: Ints  # -1 at rest
     # By pocket.
-    is_open: Bools
+    access: Bytes
 
-    aim: Singles
+    aim: Singles  # the row of the landmark table that the far end would have
     heap: Heap
+    guide: Tree
+    frontier: Frontier
+    trail: Trail  # the path in hand
+    side_trail: Trail  # what a search finds, or a path to compare with the one in hand
+    starts: Spots  # of the trip
+    ends: Spots
+    side_starts: Spots  # of part of it
+    side_ends: Spots
 
 
-class Query(NamedTuple):
+class Query(Struct):
     graph: Graph
+    forward_arcs: Arcs
+    backward_arcs: Arcs
     landmarks: Landmarks
     pockets: Pockets
     clock: Clock
     work: Work
 
 
+def ints(size: int) -> Ints:
+    """Room for whole numbers. Memory that is never written takes up none."""
+    return np.empty(size, np.int32)
+
+
+def counter() -> Ints:
+    return np.zeros(1, np.int32)
+
+
+def new_trail(slots: int) -> Trail:
+    return Trail(counter(), np.zeros(2), ints(slots), ints(slots), *np.empty((3, slots)))
+
+
+def new_tree(slots: int) -> Tree:
+    cost, status = np.full(slots, np.inf, np.float32), np.zeros(slots, np.uint8)
+    return Tree(cost, ints(slots), status, ints(slots), counter())
+
+
 def new_work(graph: Graph, pockets: Pockets) -> Work:
-    slots, links = len(graph.state_link) + 1, len(graph.tail)
+    links, arcs = len(graph.tail), len(graph.turn_to) + ROW
+    slots = len(graph.state_link) + 1 + 2 * int(np.bincount(graph.tail).max())
+    starts, ends, side_starts, side_ends = (
+        Spots(counter(), ints(slots), *np.empty((3, slots))) for _ in range(4)
+    )
     return Work(
         label=np.full(slots, np.inf),
         elapsed=np.empty(slots),
-        parent=np.empty(slots, np.int32),
-        hops=np.empty(slots, np.int32),
-        touched=np.empty(slots, np.int32),
-        touched_count=np.zeros(1, np.int32),
-        path=np.empty(slots, np.int32),
-        from_origin=np.full(slots, np.inf, np.float32),
-        to_destination=np.full(slots, np.inf, np.float32),
+        time=np.zeros(slots),
+        parent=ints(slots),
+        hops=ints(slots),
+        end_at=np.full(slots, -1.0),
+        lead=np.full(slots, np.inf, np.float32),
+        touched=ints(slots),
+        touched_count=counter(),
         factor=np.ones(links),
-        end_at=np.full(links, -1.0),
         users=np.zeros(links, np.int64),
         visited_at=np.full(graph.node_count, -1, np.int32),
-        is_open=np.zeros(len(pockets.first_state), np.bool_),
-        aim=np.empty(COLUMNS, np.float32),
+        access=pockets.access.copy(),
+        aim=np.empty(ROW, np.float32),
         heap=new_heap(slots),
+        guide=new_tree(slots),
+        frontier=Frontier(ints(slots), ints(slots), ints(arcs), ints(arcs)),
+        trail=new_trail(2 * slots),  # a route through a via state is two paths
+        side_trail=new_trail(2 * slots),
+        starts=starts,
+        ends=ends,
+        side_starts=side_starts,
+        side_ends=side_ends,
     )
 
 
+@inline_kernel
+def add_spot(spots: Spots, state: int, at: float, cost: float, time: float) -> None:
+    number = spots.count[0]
+    spots.state[number], spots.at[number] = state, at
+    spots.cost[number], spots.time[number] = cost, time
+    spots.count[0] = number + 1
+
+
 @leaf_kernel
-def aim_landmarks(query: Query, ends: Ends) -> None:
-    """Point the landmark bounds at these ends."""
+def aim_landmarks(query: Query, spots: Spots, forwards: bool) -> None:
+    """Point the landmark bounds forwards at these ends, or backwards at these starts."""
     graph, aim = query.graph, query.work.aim
-    for column in range(COLUMNS):
-        aim[column] = np.inf
-    for number, link in enumerate(ends.end_link):
-        overshoot = (1 - ends.end_at[number]) * graph.link_cost[link]
-        state = link
-        while state >= 0:
-            for column in range(COLUMNS):
-                aim[column] = min(aim[column], query.landmarks.table[state, column] - overshoot)
-            state = graph.next_copy[state]
+    for number in range(spots.count[0]):
+        link = graph.state_link[spots.state[number]]
+        overshoot = (1 - spots.at[number]) * graph.link_cost[link] if forwards else 0.0
+        for column in range(ROW):
+            value = query.landmarks.table[link * ROW + column] - overshoot
+            if number == 0 or (value < aim[column]) == forwards:
+                aim[column] = value
 
 
 @inline_kernel
-def portion(ends: Ends, links: Ints, position: int) -> float:
-    """How much of its link a path drives at this position: all of it, but for the two ends."""
-    share = 1.0
-    if position == len(links) - 1:
-        for number, link in enumerate(ends.end_link):
-            if link == links[position]:
-                share = ends.end_at[number]
-    if position == 0:
-        for number, state in enumerate(ends.start_state):
-            if state == links[0]:
-                share -= ends.start_at[number]
-    return share
-
-
-@brief_kernel
-def overlaps(
-    work: Work, ends: Ends, weight: Floats, first: Ints, links: Ints
-) -> tuple[Floats, Floats]:
-    """A matrix whose [i, j] is the share of path i, by `weight`, that path j also uses; and each
-    path's size: the mean, over its weight, of one over the number of paths there.
-    """
-    count = len(first) - 1
-    shared, path_size = np.zeros((count, count)), np.zeros(count)
-    for path in range(count):
-        for position in range(first[path], first[path + 1]):
-            work.users[links[position]] |= 1 << path
-    for path in range(count):
-        own = links[first[path] : first[path + 1]]
-        for position, link in enumerate(own):
-            size, users = weight[link] * portion(ends, own, position), 0
-            for other in range(count):
-                if work.users[link] >> other & 1:
-                    shared[path, other] += size
-                    users += 1
-            path_size[path] += size / users
-        total = shared[path, path]
-        path_size[path] = path_size[path] / total if total > 0 else 1.0
-        for other in range(count):
-            shared[path, other] = shared[path, other] / total if total > 0 else other == path
-    for link in links:
-        work.users[link] = 0
-    return shared, path_size
+def lower_bound(query: Query, link: int, forwards: bool) -> float:
+    """At most the cost on from the end of a link to the aim, or from the aim to there."""
+    table, aim = query.landmarks.table, query.work.aim
+    bound = (
+        largest_difference(aim, 0, table, link)
+        if forwards
+        else largest_difference(table, link, aim, 0)
+    )
+    bound -= query.landmarks.slack
+    return bound if bound > 0 else 0.0

@@ -5,36 +5,37 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.compiled import inline_kernel
-from turnsp.search.landmarks import UNREACHABLE, lower_bound
-from turnsp.search.query import Query
+from turnsp.search.landmarks import UNREACHABLE
+from turnsp.search.pockets import CLOSED
+from turnsp.search.query import Query, lower_bound
 
 _CAUTION = 0.9999  # bounds a shade too low settle a state before its equally good successors
 _TRESPASS_FACTOR = 100.0
+_PRIVATE_FACTOR = 1e5
 
 
 class Scope(NamedTuple):
     max_cost: float = np.inf  # penalties apart
     deadline: float = np.inf  # the one that `set_deadline` was given
-    in_corridor: bool = False  # keep to, and be guided by, `Work.to_destination`
+    guided: bool = False  # by `Work.guide` instead of the landmarks
     trespass: bool = False  # use closed local roads, as little as possible
-    penalised: bool = True  # apply `Work.factor`
 
 
 @inline_kernel
 def penalty_on(query: Query, scope: Scope, link: int) -> float:
     """How many times its cost a link counts: infinitely many if it is closed to this trip."""
-    if query.graph.is_local[link] and not query.work.is_open[query.pockets.of_link[link]]:
-        return _TRESPASS_FACTOR if scope.trespass else np.inf
-    return query.work.factor[link] if scope.penalised else 1.0
+    if query.graph.is_local[link] and query.work.access[query.pockets.of_link[link]] == CLOSED:
+        factor = _PRIVATE_FACTOR if query.graph.is_private[link] else _TRESPASS_FACTOR
+        return factor if scope.trespass else np.inf
+    return query.work.factor[link]
 
 
 @inline_kernel
 def cost_to_go(query: Query, scope: Scope, state: int, elapsed: float) -> float:
     """A lower bound on the cost on to the destination; infinite where the search need not go."""
-    work = query.work
-    if scope.deadline < np.inf and elapsed + work.to_destination[state] > scope.deadline:
+    if scope.guided:
+        return query.work.guide.cost[state] * _CAUTION
+    if scope.deadline < np.inf and elapsed + query.work.lead[state] > scope.deadline:
         return np.inf
-    if scope.in_corridor:
-        return work.to_destination[state] * _CAUTION
-    bound = lower_bound(query.landmarks, work.aim, state)
+    bound = lower_bound(query, query.graph.state_link[state], forwards=True)
     return np.inf if bound > UNREACHABLE / 2 else bound * (query.clock.least_factor * _CAUTION)

@@ -1,83 +1,90 @@
 """Follow a given sequence of links: is it legal, what does it cost, and does it loop?"""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from turnsp.arrays import Floats, Ints
-from turnsp.compiled import brief_kernel, leaf_kernel
+from turnsp.compiled import brief_kernel, inline_kernel, leaf_kernel
 from turnsp.search.clock import drive, is_banned
 from turnsp.search.labels import TIE
-from turnsp.search.query import Ends, Query, portion
-
-
-class Path(NamedTuple):
-    """Each array has one entry for each link."""
-
-    links: Ints
-    states: Ints
-    entered: Floats  # the cost so far, after the turn into the link
-    left: Floats  # the cost so far at its end; the last is infinite if the path is illegal
+from turnsp.search.query import Query, Trail
 
 
 @brief_kernel
-def walk(query: Query, ends: Ends, links: Ints) -> Path:
-    count = len(links)
-    path = Path(links, np.empty(count, np.int32), np.empty(count), np.empty(count))
-    if not _follow(query, ends, path):
-        path.left[-1] = np.inf
-    return path
-
-
-@leaf_kernel
-def _follow(query: Query, ends: Ends, path: Path) -> bool:
-    graph = query.graph
-    state, elapsed = path.links[0], 0.0
-    for position, link in enumerate(path.links):
+def walk(query: Query, trail: Trail) -> float:
+    """Fill in a trail from its links. Returns its cost: infinite unless it is a legal route."""
+    graph, clock, starts, ends = query.graph, query.clock, query.work.starts, query.work.ends
+    state, at, elapsed, time = -1, 0.0, 0.0, 0.0
+    for number in range(starts.count[0]):
+        if graph.state_link[starts.state[number]] == trail.links[0]:
+            state, at = starts.state[number], starts.at[number]
+    if state < 0:
+        return np.inf
+    trail.fractions[0] = at
+    for position in range(trail.size[0]):
+        link, until = trail.links[position], 1.0
         if position:
             turn, stop = graph.first_turn[state], graph.first_turn[state + 1]
             while turn < stop and graph.state_link[graph.turn_to[turn]] != link:
                 turn += 1
-            if turn == stop or is_banned(query.clock, graph.turn_timetable[turn], elapsed):
-                return False
-            state, elapsed = graph.turn_to[turn], elapsed + graph.turn_cost[turn]
-        path.states[position], path.entered[position] = state, elapsed
-        share = portion(ends, path.links, position)
-        elapsed += drive(query.clock, link, share * graph.link_cost[link], elapsed)
-        path.left[position] = elapsed
-    return True
+            if turn == stop or is_banned(clock, graph.turn_timetable[turn], time):
+                return np.inf
+            state, at, elapsed = graph.turn_to[turn], 0.0, elapsed + graph.turn_cost[turn]
+            time += graph.turn_cost[turn] * clock.seconds_per_cost
+        if position == trail.size[0] - 1:
+            until = -1.0
+            for number in range(ends.count[0]):
+                if ends.state[number] == state:
+                    until = trail.fractions[1] = ends.at[number]
+        if until < at or elapsed == np.inf:
+            return np.inf
+        cost = drive(clock, link, (until - at) * graph.link_cost[link], time)
+        trail.states[position], trail.entered[position] = state, elapsed
+        elapsed, time = elapsed + cost, time + cost * clock.pace[link]
+        trail.left[position], trail.time[position] = elapsed, time
+    return elapsed
+
+
+@inline_kernel
+def portion(trail: Trail, position: int) -> float:
+    """How much of its link a path drives at this position: all of it, but for the two ends."""
+    share = trail.fractions[1] if position == trail.size[0] - 1 else 1.0
+    return share - trail.fractions[0] if position == 0 else share
 
 
 @brief_kernel
-def needless_loop_end(query: Query, ends: Ends, path: Path) -> int:
-    """The position of the link that closes the first loop no turn rule calls for, or -1.
+def needless_loop_end(query: Query, trail: Trail) -> int:
+    """The position of the link that closes the first loop that nothing calls for, or -1.
 
-    A loop is needless if the path without it is legal and no dearer.
+    A loop is needless if the path without it is legal and no dearer. So is going back past the
+    origin, or on past the destination.
     """
-    links, visited_at, head = path.links, query.work.visited_at, query.graph.head
+    graph, work, size = query.graph, query.work, trail.size[0]
+    for number in range(work.starts.count[0]):
+        work.visited_at[graph.tail[graph.state_link[work.starts.state[number]]]] = -2
     found = -1
-    for position in range(len(links) - 1):
-        for number, state in enumerate(ends.start_state):  # back past the origin
-            if state == links[position + 1] and (
-                ends.start_at[number] <= portion(ends, links, position + 1)
-            ):
-                found = position
-        earlier = visited_at[head[links[position]]]
-        if earlier >= 0 and found < 0:
-            skipped = position - earlier
-            shorter = np.empty(len(links) - skipped, np.int32)
-            for kept in range(len(shorter)):
-                shorter[kept] = links[kept if kept <= earlier else kept + skipped]
-            if walk(query, ends, shorter).left[-1] <= path.left[-1] * (1 + TIE):
-                found = position
-        for number, link in enumerate(ends.end_link):  # on past the destination
-            if link == links[position] and (
-                position > 0 or 1 - portion(ends, links, 0) <= ends.end_at[number]
-            ):
-                found = position
-        if found >= 0:
+    for position in range(size - 1):
+        node = graph.head[trail.links[position]]
+        earlier = work.visited_at[node]
+        is_needless = earlier >= 0 and _can_skip(query, trail, earlier + 1, position + 1)
+        if earlier != -1:  # the origin may lie just ahead
+            is_needless |= _can_skip(query, trail, 0, position + 1)
+        for number in range(work.ends.count[0]):
+            if work.ends.state[number] == trail.states[position]:
+                is_needless |= _can_skip(query, trail, position + 1, size)
+        if is_needless:
+            found = position
             break
-        visited_at[head[links[position]]] = position
-    for link in links:
-        visited_at[head[link]] = -1
+        work.visited_at[node] = position
+    for position in range(size):
+        work.visited_at[graph.head[trail.links[position]]] = -1
+    for number in range(work.starts.count[0]):
+        work.visited_at[graph.tail[graph.state_link[work.starts.state[number]]]] = -1
     return found
+
+
+@leaf_kernel
+def _can_skip(query: Query, trail: Trail, start: int, stop: int) -> bool:
+    shorter, skipped = query.work.side_trail, stop - start
+    shorter.size[0] = trail.size[0] - skipped
+    for kept in range(shorter.size[0]):
+        shorter.links[kept] = trail.links[kept if kept < start else kept + skipped]
+    return walk(query, shorter) <= trail.left[trail.size[0] - 1] * (1 + TIE)

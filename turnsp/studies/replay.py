@@ -13,11 +13,9 @@ from turnsp.network.network import Network
 from turnsp.routes.route import Route
 from turnsp.routes.stop_reason import StopReason
 from turnsp.routing import describe
-from turnsp.search.link_search import best_path
-from turnsp.search.scope import Scope
-from turnsp.search.walk import walk
+from turnsp.search.paths import best_path, copy_path, lay, set_spots
 from turnsp.settings import Settings
-from turnsp.trips.trip import open_trip
+from turnsp.trips.trip import open_trip, plan_trip
 
 
 class Label(NamedTuple):
@@ -39,20 +37,25 @@ class Round(NamedTuple):
 
 def link_labels(network: Network, origin: Hashable, destination: Hashable) -> list[Label]:
     roads, labels = network.roads, []
-    with open_trip(network, origin, destination, Settings()) as trip:
+    with open_trip(
+        network, plan_trip(network, origin, destination, Settings()), Settings()
+    ) as trip:
+
+        def best_to(link: int) -> list[int]:
+            set_spots(trip.query.work.ends, [link], [1.0])
+            path = best_path(trip.query)
+            return [] if path is None else path.links.tolist()
+
         for link in range(roads.link_count):
-            own = np.array([link], np.int32)
-            ends = trip.plan.ends._replace(end_link=own, end_at=np.ones(1))
-            least = best_path(trip.query, ends, Scope())
-            feeders = roads.links_into(int(roads.tail[link]))
-            stems = [
-                best_path(trip.query, ends._replace(end_link=f), Scope()) for f in feeders[:, None]
-            ]
-            for stem in stems or [own[:0]]:
-                path = walk(trip.query, ends, np.append(stem, own))
+            stems = [best_to(feeder) for feeder in roads.links_into(int(roads.tail[link])).tolist()]
+            least = best_to(link)
+            for stem in stems or [[]]:
+                lay(trip.query, trip.query.work.trail, np.array([*stem, link], np.int32))
+                path = copy_path(trip.query.work.trail)
                 terms = np.diff(np.column_stack((path.entered, path.left)).ravel())
-                is_least = np.array_equal(path.links, least)
-                labels.append(Label(link, terms[terms > 0].tolist(), path.links.tolist(), is_least))
+                labels.append(
+                    Label(link, terms[terms > 0].tolist(), [*stem, link], [*stem, link] == least)
+                )
     return labels
 
 
@@ -83,10 +86,10 @@ def node_based_route(
 def paper_rounds(
     network: Network, origin: Hashable, destination: Hashable, settings: Settings
 ) -> list[Round]:
-    with open_trip(network, origin, destination, settings) as trip:
+    with open_trip(network, plan_trip(network, origin, destination, settings), settings) as trip:
         kept, reason, dropped = choose_routes(trip, settings)
         paths = kept if dropped is None else [*kept, dropped]
-        routes = describe(network, trip, Outcome(paths, reason), settings)
+        routes = describe(trip, Outcome(paths, reason), settings)
     rounds = []
     used: set[int] = set()
     for number, route in enumerate(routes):

@@ -1,6 +1,7 @@
-"""How travel times change through the day. Every profile repeats each 24 hours."""
+"""How travel times change through the day. A profile repeats each day, or each week."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from numbers import Integral
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from turnsp.arrays import Floats, Ints, Singles
 from turnsp.errors import InputError
-from turnsp.roads.roads import Roads
+from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.settings import check_number
 
 DAY_S = 86_400
@@ -30,14 +31,20 @@ class Profile:
     link_series: Ints
     factor: Singles  # series 0 is all ones; a trip reads few intervals, so those lie together
     warnings: tuple[str, ...] = ()
+    period_s: int = DAY_S  # a week starts on Monday
+    reading: tuple[str, ...] = ()  # what was understood of its table
+
+    def seconds_into(self, moment: datetime) -> float:
+        midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
+        return (moment - midnight).total_seconds() + moment.weekday() * DAY_S % self.period_s
 
     @cached_property
     def interval_end(self) -> Floats:
-        return np.append(self.interval_start[1:], DAY_S).astype(np.float64)
+        return np.append(self.interval_start[1:], self.period_s).astype(np.float64)
 
     @cached_property
     def interval_at(self) -> Ints:
-        """By second of the day."""
+        """By second of the period."""
         spans = (self.interval_end - self.interval_start).astype(np.int32)
         return np.repeat(np.arange(len(spans), dtype=np.int32), spans)
 
@@ -69,14 +76,22 @@ class RandomProfile:
 
 
 def make_profile(
-    label: str, starts: Ints, link_series: Ints, series: Floats, warnings: tuple[str, ...] = ()
+    label: str,
+    starts: Ints,
+    link_series: Ints,
+    series: Floats,
+    warnings: tuple[str, ...] = (),
+    *,
+    period_s: int = DAY_S,
 ) -> Profile:
     """`link_series` is each link's row in `series`, or -1 for a link that never changes."""
     factor = np.ones((len(series) + 1, len(starts)), np.float32)
     factor[1:] = np.clip(series, LEAST_FACTOR, GREATEST_FACTOR)
     number = np.where((factor == 1).all(axis=1), 0, np.arange(len(factor))).astype(np.int32)
     by_interval = np.ascontiguousarray(factor.T)
-    return Profile(label, starts.astype(np.int32), number[link_series + 1], by_interval, warnings)
+    return Profile(
+        label, starts.astype(np.int32), number[link_series + 1], by_interval, warnings, period_s
+    )
 
 
 def flat_profile(roads: Roads) -> Profile:
@@ -91,7 +106,9 @@ def rush_hour_profile(roads: Roads) -> Profile:
     load = sum(np.exp(-(((hours - peak) / _PEAK_WIDTH_HOURS) ** 2) / 2) for peak in _PEAK_HOURS)
     series = 1 + np.outer(_PEAK_SLOWDOWN, np.round(load, 2))
     warning = f"Travel times follow the {RUSH_HOUR_LABEL}."
-    return make_profile(RUSH_HOUR_LABEL, starts, roads.rank.astype(np.int32), series, (warning,))
+    in_traffic = ~roads.links_with(LinkFlag.FERRY) & roads.vehicle.definition.is_motorised
+    link_series = np.where(in_traffic, roads.rank.astype(np.int32), -1)
+    return make_profile(RUSH_HOUR_LABEL, starts, link_series, series, (warning,))
 
 
 def random_profile(roads: Roads, draw: RandomProfile) -> Profile:

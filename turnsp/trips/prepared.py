@@ -1,119 +1,139 @@
-"""What the search works out once for a network, and the scratch space that threads borrow."""
+"""What the search works out once for a graph, and the scratch space that threads borrow."""
 
-import math
-from dataclasses import dataclass
-from datetime import date, datetime
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property, partial
 from typing import NamedTuple
 from weakref import ReferenceType
 
 import numpy as np
 
-from turnsp.arrays import Bools, Floats, Ints
-from turnsp.errors import InputError
+from turnsp.arrays import Bools, Floats, Longs
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
-from turnsp.search.arcs import Arcs, make_arcs, useful_turns
-from turnsp.search.clock import STOPPED, Clock
-from turnsp.search.landmarks import Landmarks, choose_landmarks, costs_from_main_part
-from turnsp.search.pockets import Pockets, find_pockets
-from turnsp.search.query import Ends, Work, new_work
-from turnsp.search.walk import Path
-from turnsp.traffic.conditions import HORIZON_MINUTES, minutes_in_force
+from turnsp.search.arcs import Arcs, turn_arcs
+from turnsp.search.clock import Clock
+from turnsp.search.landmarks import Landmarks, choose_landmarks, connected_links, reuse_landmarks
+from turnsp.search.paths import Path
+from turnsp.search.pockets import Pockets, find_pockets, ways_in
+from turnsp.search.query import Query, new_work
+from turnsp.settings import Avoid
 from turnsp.traffic.profile import Profile
 from turnsp.trips.caches import Attached, Pool, Recent
+from turnsp.trips.clocks import Clocks
+from turnsp.turns.graph import Graph
 from turnsp.turns.turns import Turns
 
-_REMEMBERED = 32
+_STEP_IN_LINKS = 0.3  # how far a tree grows in one round
 
 
 class Tables(NamedTuple):
-    landmarks: Landmarks
-    pockets: Pockets
+    """The first members of a `Query`."""
+
+    graph: Graph
     forward_arcs: Arcs
     backward_arcs: Arcs
+    landmarks: Landmarks
+    pockets: Pockets
+
+
+class Workspace:
+    def __init__(self, tables: Tables) -> None:
+        self._tables, self.work = tables, new_work(tables.graph, tables.pockets)
+        self._query: Query | None = None
+
+    def query(self, clock: Clock) -> Query:
+        if self._query is None or self._query.clock is not clock:
+            self._query = Query(*self._tables, clock, self.work)
+        return self._query
+
+
+class Terminals(NamedTuple):
+    """Where on the graph a trip may start, or where it may end."""
+
+    states: list[int]
+    at: list[float]
+
+
+def terminals(at_by_state: dict[int, float]) -> Terminals:
+    return Terminals([*at_by_state], [*at_by_state.values()])
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """The part of a trip that no slider changes."""
 
-    origin: Place
-    destination: Place
-    ends: Ends
-    open_pockets: Ints
+    places: tuple[Place, ...]  # the origin, any stops, and the destination
+    workspaces: Pool[Workspace]  # for the graph that the trip runs on
+    clock: Clock
+    starts: Terminals
+    ends: Terminals
+    open_pockets: Longs
     best: Path
     warnings: tuple[str, ...] = ()
 
 
 class PlanKey(NamedTuple):
-    origin: Place
-    destination: Place
+    places: tuple[Place, ...]
     depart: datetime | None
     profile: ReferenceType[Profile] | None
 
 
 class Prepared:
-    def __init__(self, network: Network, tables: Tables | None = None) -> None:
-        self.graph, self.timetables = network.turns.graph
-        if tables is None:
-            forward, backward = make_arcs(self.graph, useful_turns(self.graph))
-            for arcs in (forward, backward):  # only searches without a clock read these costs
-                arcs.cost[self.graph.turn_timetable[arcs.turn] > 0] = math.inf
-            tables = Tables(
-                choose_landmarks(self.graph), find_pockets(self.graph), forward, backward
-            )
-        self.tables = tables
-        self.work: Pool[Work] = Pool(partial(new_work, self.graph, tables.pockets))
-        self.plans: Recent[PlanKey, Plan] = Recent(_REMEMBERED)
-        self._bans_by_day: Recent[date, Bools] = Recent(_REMEMBERED)
+    """One set of turn rules and closures, ready for search."""
+
+    def __init__(
+        self,
+        tables: Tables,
+        clocks: Clocks,
+        closed: Bools | None = None,
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        self.warnings = warnings  # about the closures
+        self.tables, self.clocks, self.closed = tables, clocks, closed
+        self.workspaces = Pool(partial(Workspace, tables))
+        self.plans: Recent[PlanKey, Plan] = Recent(32)
+        self.plans_with_stops: Recent[PlanKey, Plan] = Recent(2)  # each holds a graph of its own
+        self.closures: Recent[tuple[Avoid, ...], Prepared] = Recent(4)
+
+    def clock(self, network: Network, depart: datetime | None) -> Clock:
+        return self.clocks.at(depart, network.profile)
+
+    def on_graph(self, graph: Graph) -> Tables:
+        """Tables for a graph of the same links whose turns cost no less."""
+        return Tables(graph, *turn_arcs(graph, self.clocks.static_cost), *self.tables[3:])
+
+    def closing(self, closed: Bools, warnings: tuple[str, ...]) -> "Prepared":
+        graph = self.tables.graph
+        shut = closed[graph.state_link][graph.turn_to]
+        graph = replace(graph, turn_cost=np.where(shut, np.inf, graph.turn_cost))
+        return Prepared(self.on_graph(graph), self.clocks, closed, warnings)
+
+    @cached_property
+    def tree_step(self) -> float:
+        costs = self.tables.graph.link_cost
+        return _STEP_IN_LINKS * float(costs.mean())
+
+    @cached_property
+    def copies(self) -> dict[int, list[int]]:
+        """By link: its extra states, where it has any."""
+        graph, copies = self.tables.graph, dict[int, list[int]]()
+        for state, link in enumerate(graph.state_link[len(graph.tail) :].tolist(), len(graph.tail)):
+            copies.setdefault(link, []).append(state)
+        return copies
+
+    @cached_property
+    def ways_in(self) -> dict[int, set[int]]:
+        return ways_in(self.tables.graph, self.tables.pockets)
 
     @cached_property
     def one_per_link(self) -> Floats:
-        return np.ones(len(self.graph.tail))
-
-    @cached_property
-    def all_backward_arcs(self) -> Arcs:
-        return make_arcs(self.graph, np.ones(len(self.graph.turn_to), np.bool_))[1]
+        return np.ones(len(self.tables.graph.tail))
 
     @cached_property
     def connected_links(self) -> tuple[Bools, Bools]:
         """By link: whether it is reached from the main network, and leads there, at any hour."""
-        graph = self.graph
-        outward, inward = costs_from_main_part(graph, *make_arcs(graph, graph.turn_timetable == 0))
-        reached = np.bincount(graph.state_link, np.isfinite(outward)) > 0
-        return reached, np.isfinite(inward[: len(reached)])
-
-    def clock(self, network: Network, depart: datetime | None) -> Clock:
-        if depart is None:
-            return STOPPED
-        roads, day = network.roads, network.profile_or_flat
-        if roads.cost_unit == "m":
-            raise InputError(
-                "depart needs a network whose cost is travel time, but this one's is length. "
-                "Load it with weight='travel_time'."
-            )
-        return Clock(
-            True,
-            depart.hour * 3600 + depart.minute * 60 + depart.second + depart.microsecond / 1e6,
-            roads.seconds_per_cost or 1.0,
-            day.least_factor,
-            day.link_series,
-            day.factor,
-            day.interval_at,
-            day.interval_end,
-            self._bans_by_day.get(depart.date(), lambda: self._bans_from(network, depart.date())),
-        )
-
-    def _bans_from(self, network: Network, day: date) -> Bools:
-        lon, lat = network.roads.node_position(0)
-        place = (lat, lon) if network.roads.shapes.geographic else None
-        banned = np.zeros((len(self.timetables), HORIZON_MINUTES), np.bool_)
-        for row, conditions in enumerate(self.timetables):
-            for condition in conditions:
-                minutes = minutes_in_force(condition, day, place)
-                banned[row] |= True if minutes is None else minutes
-        return banned
+        return connected_links(*self.tables[:3])
 
 
 _PREPARED: Attached[Turns, Prepared] = Attached()
@@ -121,4 +141,23 @@ _PREPARED: Attached[Turns, Prepared] = Attached()
 
 def prepare(network: Network, tables: Tables | None = None) -> Prepared:
     """The network's `Prepared`, made on first use: from `tables`, if they were kept on disk."""
-    return _PREPARED.get(network.turns, lambda: Prepared(network, tables))
+    return prepare_turns(network.turns, tables)
+
+
+def prepare_turns(turns: Turns, tables: Tables | None = None) -> Prepared:
+    def make() -> Prepared:
+        clocks = Clocks(turns.roads, turns.graph.timetables)
+        return Prepared(tables or _tables(turns, clocks), clocks)
+
+    return _PREPARED.get(turns, make)
+
+
+def _tables(turns: Turns, clocks: Clocks) -> Tables:
+    graph = turns.graph.arrays
+    if turns.edits:
+        unedited = prepare_turns(turns.unedited).tables
+        landmarks = reuse_landmarks(unedited.landmarks, graph, turns.graph.revised)
+        pockets = unedited.pockets
+    else:
+        landmarks, pockets = choose_landmarks(graph), find_pockets(graph)
+    return Tables(graph, *turn_arcs(graph, clocks.static_cost), landmarks, pockets)

@@ -6,29 +6,34 @@ are the links themselves, so a route that starts inside a rule is not bound by i
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Bools, Floats, Ints, expand, group_by, offsets
+from turnsp.arrays import Array, Bools, Floats, Ints, expand, offsets
 from turnsp.roads.roads import LinkFlag, Roads
+from turnsp.structs import Struct
 from turnsp.turns.movements import Movements
 from turnsp.turns.rules import TurnRule
 
 Sequence = tuple[int, ...]
 
 
-class Graph(NamedTuple):
+class Graph(Struct):
     node_count: int
+    # A trip with stops has a copy of the states for each leg; see `trips.stops`.
+    legs: int
+    leg_states: int
     # By link.
     tail: Ints
     head: Ints
     link_cost: Floats
     is_local: Bools
+    is_private: Bools
     # By state.
     state_link: Ints
-    next_copy: Ints  # the next state of the same link, or -1
     first_turn: Ints
     # By turn. Turns that are always banned are left out.
     turn_to: Ints
@@ -39,6 +44,8 @@ class Graph(NamedTuple):
 class TurnGraph(NamedTuple):
     arrays: Graph
     timetables: tuple[tuple[str, ...], ...]  # for each, the conditions under which it bans a turn
+    histories: tuple[Sequence, ...]  # for each extra state, the links just driven
+    revised: Ints  # the states whose turns the last revision worked out
 
 
 class _Verdict(NamedTuple):
@@ -46,57 +53,100 @@ class _Verdict(NamedTuple):
     conditions: frozenset[str] = frozenset()
 
 
-def build_graph(
-    roads: Roads, movements: Movements, movement_cost: Floats, rules: Iterable[TurnRule]
-) -> TurnGraph:
-    verdicts = _combine(rules)
-    timetables: dict[frozenset[str], int] = {frozenset(): 0}
-    cost = movement_cost.copy()
-    timetable = np.zeros(len(cost), np.int32)
-    for links, verdict in verdicts.items():
-        if len(links) == 2:
-            movement = movements.find(*links)
-            if verdict.cost is not None:
-                cost[movement] = verdict.cost
-            timetable[movement] = timetables.setdefault(verdict.conditions, len(timetables))
-
-    histories = sorted({links[:size] for links in verdicts for size in range(2, len(links))})
-    state_of = {history: roads.link_count + n for n, history in enumerate(histories)}
-    state_link = np.arange(roads.link_count + len(histories), dtype=np.int32)
-    state_link[roads.link_count :] = [history[-1] for history in histories]
-    counts = np.diff(movements.first)[state_link]
-    first_turn = offsets(counts)
-    copied = expand(movements.first[state_link], counts)
-    turn_to, cost, timetable = movements.target[copied], cost[copied], timetable[copied]
-
-    openers = {history[:1]: history[0] for history in histories}
-    for history, state in (openers | state_of).items():
-        for turn in range(first_turn[state], first_turn[state + 1]):
-            driven = (*history, int(turn_to[turn]))
-            endings = [driven[start:] for start in range(len(history))]  # longest first
-            turn_to[turn] = next((state_of[e] for e in endings if e in state_of), driven[-1])
-            binding = [verdicts[ending] for ending in endings if ending in verdicts]
-            prices = [verdict.cost for verdict in binding if verdict.cost is not None]
-            if prices and math.isfinite(cost[turn]):
-                cost[turn] = math.inf if math.inf in prices else prices[0]
-            conditions = frozenset().union(*(verdict.conditions for verdict in binding))
-            timetable[turn] = timetables.setdefault(conditions, len(timetables))
-
-    legal = np.isfinite(cost)
+def plain_graph(roads: Roads, movements: Movements, movement_cost: Floats) -> TurnGraph:
+    """The graph before any single rule."""
+    legal, links = np.isfinite(movement_cost), np.arange(roads.link_count, dtype=np.int32)
     graph = Graph(
-        roads.node_count,
-        roads.tail,
-        roads.head,
-        roads.cost,
-        roads.links_with(LinkFlag.LOCAL),
-        state_link,
-        _chain_copies(state_link, roads.link_count),
-        offsets(legal)[first_turn],
-        turn_to[legal],
-        cost[legal],
-        timetable[legal],
+        node_count=roads.node_count,
+        legs=1,
+        leg_states=roads.link_count,
+        tail=roads.tail,
+        head=roads.head,
+        link_cost=roads.cost,
+        is_local=roads.links_with(LinkFlag.LOCAL),
+        is_private=roads.links_with(LinkFlag.PRIVATE),
+        state_link=links,
+        first_turn=offsets(legal)[movements.first],
+        turn_to=movements.target[legal],
+        turn_cost=movement_cost[legal],
+        turn_timetable=np.zeros(legal.sum(), np.int32),
     )
-    return TurnGraph(graph, tuple(tuple(sorted(conditions)) for conditions in timetables))
+    return TurnGraph(graph, ((),), (), links[:0])
+
+
+def revise_graph(
+    before: TurnGraph,
+    movements: Movements,
+    movement_cost: Floats,
+    rules: Iterable[TurnRule],
+    changed: Collection[Sequence],
+) -> TurnGraph:
+    """Work out afresh the turns off the links of `changed` rules, from the `rules` on those."""
+    graph, touched = before.arrays, {link for links in changed for link in links[:-1]}
+    verdicts = _combine(rules)
+    needed = {links[:size] for links in changed for size in range(2, len(links))}
+    added = sorted(needed.difference(before.histories))
+    histories, link_count = (*before.histories, *added), len(graph.tail)
+    state_of = {history: state for state, history in enumerate(histories, link_count)}
+    revised: dict[Sequence, int] = {(link,): link for link in sorted(touched)}
+    revised |= {history: state for history, state in state_of.items() if history[-1] in touched}
+    timetables = {frozenset(times): number for number, times in enumerate(before.timetables)}
+
+    turns: list[tuple[int, int, float, int]] = []  # from, to, cost and timetable
+    for history, state in revised.items():
+        span = slice(movements.first[history[-1]], movements.first[history[-1] + 1])
+        for link, cost in zip(
+            movements.target[span].tolist(), movement_cost[span].tolist(), strict=True
+        ):
+            endings = [(*history[start:], link) for start in range(len(history))]  # longest first
+            cost, conditions = _judge(endings, verdicts, cost)
+            if cost < math.inf:
+                onto = next((state_of[ending] for ending in endings if ending in state_of), link)
+                turns.append(
+                    (state, onto, cost, timetables.setdefault(conditions, len(timetables)))
+                )
+
+    states = np.array([*revised.values()], np.int32)
+    graph = _splice(graph, [history[-1] for history in added], states, np.reshape(turns, (-1, 4)))
+    return TurnGraph(graph, tuple(tuple(sorted(times)) for times in timetables), histories, states)
+
+
+def _judge(
+    endings: list[Sequence], verdicts: dict[Sequence, _Verdict], cost: float
+) -> tuple[float, frozenset[str]]:
+    """A turn's cost and timed bans. Any ban holds; of the prices, the longest rule's does."""
+    binding = [verdicts[ending] for ending in endings if ending in verdicts]
+    if not binding:
+        return cost, frozenset()
+    prices = [verdict.cost for verdict in binding if verdict.cost is not None]
+    has_own_price = verdicts.get(endings[-1], _Verdict()).cost is not None
+    if prices and (has_own_price or cost < math.inf):  # only a rule on the turn itself opens it
+        cost = math.inf if math.inf in prices else prices[0]
+    return cost, frozenset().union(*(verdict.conditions for verdict in binding))
+
+
+def _splice(graph: Graph, new_state_links: list[int], states: Ints, turns: Floats) -> Graph:
+    """Append some states, and replace the turns off `states`."""
+    counts = np.append(np.diff(graph.first_turn), np.zeros(len(new_state_links), np.int32))
+    old_states = states[states < len(graph.state_link)]
+    dropped = expand(graph.first_turn[old_states], counts[old_states])
+    counts[states] = 0
+    sources = turns[:, 0].astype(np.int32)
+    places = offsets(counts)[sources]
+    columns: list[Array] = [graph.turn_to, graph.turn_cost, graph.turn_timetable]
+    turn_to, turn_cost, turn_timetable = (
+        np.insert(np.delete(old, dropped), places, new)
+        for old, new in zip(columns, turns.T[1:], strict=True)
+    )
+    return replace(
+        graph,
+        leg_states=len(counts),
+        state_link=np.append(graph.state_link, np.array(new_state_links, np.int32)),
+        first_turn=offsets(counts + np.bincount(sources, minlength=len(counts))),
+        turn_to=turn_to,
+        turn_cost=turn_cost,
+        turn_timetable=turn_timetable,
+    )
 
 
 def _combine(rules: Iterable[TurnRule]) -> dict[Sequence, _Verdict]:
@@ -110,11 +160,3 @@ def _combine(rules: Iterable[TurnRule]) -> dict[Sequence, _Verdict]:
             cost = rule.cost
         verdicts[rule.links] = _Verdict(cost, conditions)
     return verdicts
-
-
-def _chain_copies(state_link: Ints, link_count: int) -> Ints:
-    _, states = group_by(state_link, link_count)
-    same_link = state_link[states[:-1]] == state_link[states[1:]]
-    next_copy = np.full(len(state_link), -1, np.int32)
-    next_copy[states[:-1][same_link]] = states[1:][same_link]
-    return next_copy

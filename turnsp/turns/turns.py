@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from turnsp.roads.roads import Roads
-from turnsp.turns.graph import TurnGraph, build_graph
+from turnsp.turns.graph import TurnGraph, plain_graph, revise_graph
 from turnsp.turns.movements import Movements, find_movements
 from turnsp.turns.rules import TurnPolicy, TurnRule
 from turnsp.turns.turn_table import TurnTable, build_turn_table, crossover_rules
@@ -20,6 +20,7 @@ class Known(NamedTuple):
     movements: Movements | None = None  # from the roads
     table: TurnTable | None = None  # from those and the policy
     graph: TurnGraph | None = None  # from those and the single rules
+    unedited: "Turns | None" = None  # from all but the edits
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,19 @@ class Turns:
 
     def with_edits(self, rules: Iterable[TurnRule]) -> "Turns":
         latest = {rule.links: rule for rule in (*self.edits, *rules)}
-        return replace(self, edits=(*latest.values(),), known=Known(self.movements, self.table))
+        if not latest:
+            return self
+        known = Known(self.movements, self.table, unedited=self.unedited)
+        return replace(self, edits=(*latest.values(),), known=known)
+
+    @property
+    def unedited(self) -> "Turns":
+        return self._without_edits if self.edits else self
+
+    @cached_property
+    def _without_edits(self) -> "Turns":
+        known = Known(self.movements, self.table)
+        return self.known.unedited or replace(self, edits=(), known=known)
 
     @cached_property
     def without_bans(self) -> "Turns":
@@ -62,30 +75,41 @@ class Turns:
     @cached_property
     def rules(self) -> tuple[TurnRule, ...]:
         """The single rules in force. A user's rule replaces any other on the same sequence."""
+        if not self.edits:
+            inferred = crossover_rules(self.roads, self.movements, self.table, self.policy)
+            return (*inferred, *self.mapped)
         edited = {rule.links for rule in self.edits}
-        crossovers = [
+        others = (
             rule
-            for rule in crossover_rules(self.roads, self.movements, self.table, self.policy)
-            if rule.is_ban or rule.links[-2:] not in edited
-        ]
-        others = (rule for rule in (*crossovers, *self.mapped) if rule.links not in edited)
+            for rule in self.unedited.rules
+            if rule.links not in edited
+            and (rule.is_ban or rule.origin != "inferred" or rule.links[-2:] not in edited)
+        )
         return (*others, *self.edits)
 
     @cached_property
     def graph(self) -> TurnGraph:
+        """Edits revise a few states of the graph without them."""
         if self.known.graph:
             return self.known.graph
         cost = np.where(self.table.block > 0, np.inf, self.table.cost)
-        lifted = {rule.links for rule in self.edits}
+        before = (
+            self.unedited.graph if self.edits else plain_graph(self.roads, self.movements, cost)
+        )
+        changed = {rule.links for rule in self.edits or self.rules}
+        touched = {link for links in changed for link in links[:-1]}
         # A price in the source does not open a turn that the policy closes; only a user does.
         rules = [
             rule
             for rule in self.rules
-            if len(rule.links) > 2
-            or rule.links in lifted
-            or cost[self.movements.find(*rule.links)] < np.inf
+            if rule.links[-2] in touched
+            and (
+                len(rule.links) > 2
+                or (self.edits and rule.links in changed)
+                or cost[self.movements.find(*rule.links)] < np.inf
+            )
         ]
-        return build_graph(self.roads, self.movements, cost, rules)
+        return revise_graph(before, self.movements, cost, rules, changed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Turns, (self.roads, self.policy, self.mapped, self.edits)

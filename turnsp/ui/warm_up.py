@@ -1,4 +1,4 @@
-"""Compile or load every kernel before a visitor waits for it."""
+"""Compile or load the kernels before a visitor waits for it."""
 
 import threading
 from functools import cache
@@ -17,5 +17,4 @@ def warm_up() -> None:
 @cache
 def _run_once() -> None:
     network = load("sioux-falls")
-    for method in ("balanced", "yen"):
-        alternatives(network, (7, 0), (0, 3), method=method).to_csv()
+    alternatives(network, (7, 0), (0, 3)).to_csv()

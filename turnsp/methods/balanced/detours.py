@@ -1,107 +1,131 @@
-"""Find the part of a candidate route that no sensible driver would take."""
+"""Find the part of a candidate route that is a needlessly long way round."""
 
 import numpy as np
 
-from turnsp.compiled import kernel, leaf_kernel
+from turnsp.compiled import inline_kernel, leaf_kernel
+from turnsp.methods.balanced.corridor import Corridor
 from turnsp.search.link_search import search
-from turnsp.search.query import Ends, Query
+from turnsp.search.query import Query, Spots, Trail, add_spot
 from turnsp.search.scope import Scope
-from turnsp.search.walk import Path, needless_loop_end
 
 # A tenth of a route takes a quarter longer than it need when 2% of the whole can be saved in it.
 # Slightly longer pieces are examined, since a tenth seldom starts and ends at junctions.
 _PIECE = 0.11
 _SAVING = 0.02
+NO_PIECE = (-1, -1)
 
 
-@kernel
-def find_detour(
-    query: Query, ends: Ends, best: Path, path: Path, max_stretch: float
-) -> tuple[int, int]:
-    """The first and last position of a pointless piece, or (-1, -1). Needs a corridor entered."""
-    count, total = len(path.links), path.left[-1]
-    loop_end = needless_loop_end(query, ends, path)
-    if loop_end >= 0:
-        return loop_end, loop_end
-    first, last = _long_way_round(query, best, path, 2 * max_stretch)
-    if first >= 0:
-        return first, last
-
+@inline_kernel
+def find_short_cut(query: Query, corridor: Corridor, trail: Trail) -> tuple[int, int]:
+    """The first and last position of a piece that a much quicker way bypasses."""
+    size, after = trail.size[0], 0
+    total = trail.left[size - 1]
     # A piece runs from the end of link `before` to the start of link `after`, turns included.
-    # -1 and `count` stand for the origin and the destination.
-    after = 0
-    for before in range(-1, count - 1):
-        previous = after = max(after, before + 1)
-        begins = path.left[before] if before >= 0 else 0.0
-        while after < count and _reaches(path, after + 1) - begins <= _PIECE * total:
+    # -1 and `size` stand for the origin and the destination.
+    for before in range(-1, size - 1):
+        previous = after = after if after > before else before + 1
+        begins = trail.left[before] if before >= 0 else 0.0
+        while after < size and _reaches(trail, after + 1) - begins <= _PIECE * total:
             after += 1
-        if after == previous or _most_saved(query, path, before, after) <= _SAVING * total:
+        if after == previous or _most_saved(corridor, trail, before, after) <= _SAVING * total:
             continue
         scope = Scope(
-            max_cost=_reaches(path, after) - _SAVING * total,
+            max_cost=_reaches(trail, after) - _SAVING * total,
             deadline=np.inf,
-            in_corridor=False,
+            guided=False,
             trespass=False,
-            penalised=False,
         )
-        if search(query, _ends_of_piece(ends, path, before, after), scope):
+        if search(
+            query,
+            _starts_of_piece(query, trail, before),
+            _ends_of_piece(query, trail, after),
+            scope,
+        ):
             return before + 1, after - 1
-    return -1, -1
+    return NO_PIECE
 
 
-@leaf_kernel
-def _reaches(path: Path, position: int) -> float:
-    return path.entered[position] if position < len(path.links) else path.left[-1]
+@inline_kernel
+def _reaches(trail: Trail, position: int) -> float:
+    return trail.entered[position] if position < trail.size[0] else trail.left[position - 1]
 
 
-@leaf_kernel
-def _most_saved(query: Query, path: Path, before: int, after: int) -> float:
+@inline_kernel
+def _most_saved(corridor: Corridor, trail: Trail, before: int, after: int) -> float:
     """An upper bound from the two trees. Most pieces follow a tree, and need no search."""
-    from_origin, to_destination = query.work.from_origin, query.work.to_destination
-    start, end = path.states[max(before, 0)], path.states[min(after, len(path.links) - 1)]
-    if after >= len(path.links) - 1:
-        return path.left[-1] - path.left[before] - to_destination[start] if before >= 0 else np.inf
-    if before < 0:
-        return _known(path.left[after] - from_origin[end])
-    spent = path.left[after] - path.left[before]
-    return min(
-        _known(spent - (from_origin[end] - from_origin[start])),
-        _known(spent - (to_destination[start] - to_destination[end])),
+    from_origin, to_destination, last = (
+        corridor.forward.cost,
+        corridor.backward.cost,
+        trail.size[0] - 1,
     )
+    if after >= last:
+        saved = (
+            np.inf
+            if before < 0
+            else trail.left[last] - trail.left[before] - to_destination[trail.states[before]]
+        )
+    elif before < 0:
+        saved = trail.left[after] - from_origin[trail.states[after]]
+    else:
+        start, end = trail.states[before], trail.states[after]
+        ahead, back = (
+            from_origin[end] - from_origin[start],
+            to_destination[start] - to_destination[end],
+        )
+        saved = trail.left[after] - trail.left[before] - (ahead if ahead > back else back)
+    return saved if saved > -np.inf else np.inf  # a state outside the trees gives no bound
 
 
-@leaf_kernel
-def _known(bound: float) -> float:
-    return bound if np.isfinite(bound) else np.inf
+@inline_kernel
+def _starts_of_piece(query: Query, trail: Trail, before: int) -> Spots:
+    if before < 0:
+        return query.work.starts
+    query.work.side_starts.count[0] = 0
+    add_spot(
+        query.work.side_starts, trail.states[before], 1.0, trail.left[before], trail.time[before]
+    )
+    return query.work.side_starts
 
 
-@leaf_kernel
-def _long_way_round(query: Query, best: Path, path: Path, ratio: float) -> tuple[int, int]:
+@inline_kernel
+def _ends_of_piece(query: Query, trail: Trail, after: int) -> Spots:
+    if after == trail.size[0]:
+        return query.work.ends
+    ends, state = query.work.side_ends, trail.states[after]
+    ends.count[0] = 0
+    add_spot(ends, state, 0.0, 0.0, 0.0)
+    add_spot(ends, state - state % query.graph.leg_states + trail.links[after], 0.0, 0.0, 0.0)
+    return ends
+
+
+@inline_kernel
+def find_long_way_round(query: Query, best: Trail, trail: Trail, ratio: float) -> tuple[int, int]:
     """A piece that leaves the best route and costs `ratio` times the part that it bypasses."""
     leaves = leaves_best = -1
-    for position, link in enumerate(path.links):
-        if not query.work.users[link] & 1:
+    for position in range(trail.size[0]):
+        if not query.work.users[trail.links[position]] & 1:
             continue
-        on_best = leaves_best + 1
-        while on_best < len(best.links) and best.links[on_best] != link:
+        on_best, leg = leaves_best + 1, leg_at(query, trail, position)
+        while on_best < best.size[0] and (
+            best.links[on_best] != trail.links[position] or leg_at(query, best, on_best) != leg
+        ):
             on_best += 1
-        if on_best == len(best.links):  # it rejoins further back
+        if on_best == best.size[0]:  # it rejoins further back
             continue
         if 0 <= leaves < position - 1:
-            spent = path.entered[position] - path.left[leaves]
+            spent = trail.entered[position] - trail.left[leaves]
             bypassed = best.entered[on_best] - best.left[leaves_best]
-            if spent > ratio * bypassed and spent - bypassed > _SAVING * path.left[-1]:
+            if (
+                spent > ratio * bypassed
+                and spent - bypassed > _SAVING * trail.left[trail.size[0] - 1]
+            ):
                 return leaves + 1, position - 1
         leaves, leaves_best = position, on_best
-    return -1, -1
+    return NO_PIECE
 
 
-@kernel
-def _ends_of_piece(ends: Ends, path: Path, before: int, after: int) -> Ends:
-    starts, start_at, start_cost, finishes, end_at = ends
-    if before >= 0:
-        starts, start_cost = path.states[before : before + 1], path.left[before : before + 1]
-        start_at = np.full(1, 1.0)
-    if after < len(path.links):
-        finishes, end_at = path.links[after : after + 1], np.full(1, 0.0)
-    return Ends(starts, start_at, start_cost, finishes, end_at)
+@leaf_kernel
+def leg_at(query: Query, trail: Trail, position: int) -> int:
+    """How many stops a route has made when it enters the link at this position."""
+    graph = query.graph
+    return trail.states[position] // graph.leg_states if graph.legs > 1 and position else 0

@@ -5,79 +5,50 @@ This is exact even when costs depend on time, where landmark bounds are weak.
 
 import numpy as np
 
-from turnsp.arrays import Ints
 from turnsp.compiled import kernel, leaf_kernel
-from turnsp.search.arcs import Arcs
 from turnsp.search.clock import drive_back
 from turnsp.search.heap import pop, push
-from turnsp.search.landmarks import COLUMNS
-from turnsp.search.machine import float32, index, int64
-from turnsp.search.query import Ends, Query
+from turnsp.search.query import Query, aim_landmarks, lower_bound
 
 
 @kernel
-def set_deadline(query: Query, backward: Arcs, ends: Ends, deadline: float) -> Ints:
-    """Fill `Work.to_destination` with how long before the deadline each state must be left.
+def set_deadline(query: Query, deadline: float) -> int:
+    """Fill `Work.lead` with how long before the deadline each state must be left.
 
-    Returns the states filled, which the caller puts back to infinity. Timed bans count as open.
+    Returns how many states were filled. `Work.touched` lists them, for the caller to put back.
+    Timed bans count as open.
     """
-    graph, work = query.graph, query.work
-    for column in range(COLUMNS):
-        work.aim[column] = -np.inf
-        for state in ends.start_state:
-            work.aim[column] = max(work.aim[column], query.landmarks.table[state, column])
-
-    sizes = (int64(0), int64(0))
-    for number in range(len(ends.end_link)):
-        state = index(ends.end_link[number])
-        while state >= 0:
-            sizes = _step_back(
-                query, backward, state, ends.end_at[number], deadline, deadline, sizes
-            )
-            state = graph.next_copy[state]
-    while sizes[0]:
-        state = pop(work.heap, sizes[0])
-        leaves = deadline - work.label[state]
-        sizes = (sizes[0] - 1, sizes[1])
-        if _earliest(query, state) <= leaves:
-            sizes = _step_back(query, backward, state, 1.0, leaves, deadline, sizes)
-
-    states = work.touched[: sizes[1]].copy()
-    for state in states:
-        work.to_destination[state], work.label[state] = work.label[state], np.inf
-    return states
+    work, queued = query.work, 0
+    aim_landmarks(query, work.starts, forwards=False)
+    work.touched_count[0] = 0
+    for end in range(work.ends.count[0]):
+        queued = _step_back(
+            query, work.ends.state[end], work.ends.at[end], deadline, deadline, queued
+        )
+    while queued:
+        state, queued = pop(work.heap, queued), queued - 1
+        leaves, link = deadline - work.label[state], query.graph.state_link[state]
+        if lower_bound(query, link, forwards=False) * query.clock.least_factor <= leaves:
+            queued = _step_back(query, state, 1.0, leaves, deadline, queued)
+    for number in range(work.touched_count[0]):
+        state = work.touched[number]
+        work.lead[state], work.label[state] = work.label[state], np.inf
+    return work.touched_count[0]
 
 
 @leaf_kernel
 def _step_back(
-    query: Query,
-    backward: Arcs,
-    state: int,
-    share: float,
-    leaves: float,
-    deadline: float,
-    sizes: tuple[int, int],
-) -> tuple[int, int]:
-    """Relax the turns into a state. `sizes` are those of the heap and of `Work.touched`."""
-    graph, work = query.graph, query.work
-    queued, touched = sizes
+    query: Query, state: int, share: float, leaves: float, deadline: float, queued: int
+) -> int:
+    """Relax the turns into a state. Returns the size of the heap."""
+    graph, work, backward = query.graph, query.work, query.backward_arcs
     link = graph.state_link[state]
     enters = leaves - drive_back(query.clock, link, share * graph.link_cost[link], leaves)
     for arc in range(backward.first[state], backward.first[state + 1]):
-        before = index(backward.other[arc])
-        lead = deadline - enters + graph.turn_cost[backward.turn[arc]]
+        before, lead = backward.other[arc], deadline - enters + graph.turn_cost[backward.turn[arc]]
         if lead < work.label[before] and lead <= deadline:
-            work.touched[touched] = before
-            touched += work.label[before] == np.inf
+            work.touched[work.touched_count[0]] = before
+            work.touched_count[0] += work.label[before] == np.inf
             work.label[before] = lead
             queued = push(work.heap, queued, before, lead)
-    return queued, touched
-
-
-@leaf_kernel
-def _earliest(query: Query, state: int) -> float:
-    """A lower bound on the cost from the origin."""
-    bound = float32(0)
-    for column in range(COLUMNS):
-        bound = max(bound, query.landmarks.table[state, column] - query.work.aim[column])
-    return (bound - query.landmarks.slack) * query.clock.least_factor
+    return queued

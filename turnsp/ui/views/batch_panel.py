@@ -1,7 +1,6 @@
 """Run a batch in the browser."""
 
 import tempfile
-from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,7 +51,7 @@ def run_batch(visit: Visit, trips: Path, suffix: str) -> Result:
                 output,
                 scale=visit.scale,
                 progress=advance,
-                **asdict(visit.settings),
+                **vars(visit.settings),
             )
         finally:
             bar.empty()

@@ -9,7 +9,7 @@ from turnsp import wording
 from turnsp.routes.exports import colour
 from turnsp.routes.route import Route
 from turnsp.routes.route_set import Routes
-from turnsp.routing import general_warnings
+from turnsp.trips.cautions import general_warnings
 from turnsp.ui.map.map_layers import route_summary
 from turnsp.ui.state.visit import Visit
 from turnsp.ui.text import link_name, plain

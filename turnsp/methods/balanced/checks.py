@@ -1,0 +1,93 @@
+"""Hold a candidate to the guarantees, on the network itself."""
+
+from turnsp.compiled import inline_kernel, kernel
+from turnsp.methods.balanced.candidates import (
+    ESTIMATED,
+    MEASURED,
+    SENSIBLE,
+    SILLY,
+    Candidates,
+    overlap_with,
+)
+from turnsp.methods.balanced.corridor import Corridor
+from turnsp.methods.balanced.detours import find_long_way_round, find_short_cut
+from turnsp.methods.balanced.shapes import Layout, find_doubling_back, find_off_and_on
+from turnsp.search.query import Query
+from turnsp.search.walk import needless_loop_end, portion, walk
+
+
+@kernel
+def check(
+    query: Query,
+    corridor: Corridor,
+    candidates: Candidates,
+    layout: Layout,
+    candidate: int,
+    max_overlap: float,
+    max_cost: float,
+) -> bool:
+    """Lay a candidate in `Work.trail`, make its figures exact, and say whether it is admissible."""
+    trail, segments, size = query.work.trail, corridor.segments, 0
+    for number in range(candidates.first[candidate], candidates.first[candidate + 1]):
+        segment = candidates.segment[number]
+        for at in range(segments.first_link[segment], segments.first_link[segment + 1]):
+            trail.links[size], size = segments.link[at], size + 1
+    trail.size[0] = size
+    candidates.cost[candidate] = walk(query, trail)
+    if candidates.verdict[candidate] == ESTIMATED:
+        candidates.verdict[candidate] = MEASURED
+    if not candidates.cost[candidate] <= max_cost:
+        return False
+    for route in range(len(candidates.chosen)):
+        _measure(query, candidates, candidate, route)
+        if overlap_with(candidates, candidate, route) > max_overlap:
+            return False
+    if candidates.verdict[candidate] == MEASURED:
+        first, last = _find_silly_piece(query, corridor, layout, max_cost)
+        candidates.verdict[candidate] = SENSIBLE if first < 0 else SILLY
+        _toll(query, corridor, candidates, first, last)
+    return candidates.verdict[candidate] != SILLY
+
+
+@inline_kernel
+def _measure(query: Query, candidates: Candidates, candidate: int, route: int) -> None:
+    trail, size, shared = query.work.trail, 0.0, 0.0
+    for position in range(trail.size[0]):
+        part = candidates.weight[trail.links[position]] * portion(trail, position)
+        size, shared = (
+            size + part,
+            shared + part * (query.work.users[trail.links[position]] >> route & 1),
+        )
+    candidates.size[candidate], candidates.shared[candidate * len(candidates.chosen) + route] = (
+        size,
+        shared,
+    )
+
+
+@inline_kernel
+def _find_silly_piece(
+    query: Query, corridor: Corridor, layout: Layout, max_cost: float
+) -> tuple[int, int]:
+    trail, best = query.work.trail, corridor.best
+    first = last = needless_loop_end(query, trail)
+    if first < 0:
+        first, last = find_long_way_round(
+            query, best, trail, 2 * max_cost / best.left[best.size[0] - 1]
+        )
+    if first < 0 and layout.is_known:
+        first, last = find_doubling_back(query, layout, trail)
+    if first < 0 and layout.is_known:
+        first, last = find_off_and_on(query, layout, trail)
+    return find_short_cut(query, corridor, trail) if first < 0 else (first, last)
+
+
+@inline_kernel
+def _toll(query: Query, corridor: Corridor, candidates: Candidates, first: int, last: int) -> None:
+    """Steer later searches away from a silly piece."""
+    trail, members = query.work.trail, corridor.members
+    for position in range(first if first > 0 else 1, last + 1):
+        member = members.of_state[trail.states[position]]
+        if member >= 0 and members.segment[member] >= 0:
+            candidates.segment_toll[members.segment[member]] += (
+                trail.left[position] - trail.left[position - 1]
+            )

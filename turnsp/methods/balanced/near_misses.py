@@ -1,0 +1,56 @@
+"""The next most useful routes, when too few keep the limits."""
+
+from turnsp.methods.balanced.selection import Selection
+from turnsp.search.labels import TIE
+from turnsp.search.paths import Path
+from turnsp.settings import Settings
+from turnsp.trips.trip import Trip
+
+_RUNGS = 3
+_MOST_OVERLAP = 0.9  # routes more alike than this are one route to a driver
+_STRETCH_A_RUNG = 0.25
+_MOST_STRETCH = 2.5
+
+
+def find_near_misses(
+    trip: Trip, paths: list[Path], settings: Settings
+) -> list[tuple[Path, dict[str, float]]]:
+    """Each with the limits that it passes, and the value that each of those would need."""
+    ladder = _ladder(settings)
+    selection, misses = Selection(trip, settings.k, ladder[-1][1]), []
+    for place, path in enumerate(paths[1:], 1):
+        selection.put(place, path, 0)  # no candidate but the best need be known as chosen
+    for max_overlap, max_stretch in ladder:
+        terms = selection.terms(max_overlap, max_stretch, settings.gentle_penalty)
+        while (place := len(selection.paths)) < settings.k and selection.fill(place, terms):
+            if exceeds := _exceeds(selection, place, len(paths), settings):
+                misses.append((selection.paths[place], exceeds))
+            else:
+                selection.set_aside(place)
+    selection.clear()
+    return misses
+
+
+def _ladder(settings: Settings) -> list[tuple[float, float]]:
+    """Looser and looser limits: each alone, and then both."""
+    overlap, stretch, ladder = settings.max_overlap, settings.max_stretch, []
+    for rung in range(1, _RUNGS + 1):
+        more_alike = max(overlap + (_MOST_OVERLAP - overlap) * rung / _RUNGS, overlap)
+        slower = max(min(stretch + _STRETCH_A_RUNG * rung, _MOST_STRETCH), stretch)
+        ladder += [(more_alike, stretch), (overlap, slower), (more_alike, slower)]
+    return ladder
+
+
+def _exceeds(selection: Selection, place: int, routes: int, settings: Settings) -> dict[str, float]:
+    """The limits that the route in a place passes, beside the first `routes` alone."""
+    candidates, best = selection.candidates, selection.paths[0].left.item(-1)
+    candidate, overlap = candidates.chosen.item(place), 0.0
+    for route in range(routes):
+        shared = candidates.shared.item(candidate * settings.k + route)
+        if shorter := min(candidates.route_size.item(place), candidates.route_size.item(route)):
+            overlap = max(overlap, shared / shorter)
+    stretch = selection.paths[place].left.item(-1) / best if best else 1.0
+    needs = {"max_overlap": overlap, "max_stretch": stretch}
+    return {
+        name: need for name, need in needs.items() if need > getattr(settings, name) * (1 + TIE)
+    }

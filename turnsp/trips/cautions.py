@@ -1,0 +1,77 @@
+"""What a caller should know about routes, besides where they go."""
+
+import numpy as np
+
+from turnsp.arrays import Ints
+from turnsp.network.network import Network
+from turnsp.roads.roads import LinkFlag, Roads
+from turnsp.search.paths import Path
+from turnsp.settings import Settings
+from turnsp.trips.closures import avoiding
+
+_MOST_NAMED = 3
+_NOTABLE = int(LinkFlag.PRIVATE | LinkFlag.PUSHED)
+
+
+def general_warnings(network: Network, settings: Settings) -> list[str]:
+    """What holds for every trip on this network with these settings."""
+    warnings = [*network.warnings]
+    if settings.avoid:
+        warnings += avoiding(network, settings.avoid).warnings
+    if settings.depart is not None:
+        return [*warnings, *network.profile_or_flat.warnings]
+    if len(network.turns.graph.timetables) > 1:
+        warnings.append("No departure time was given, so every timed turn ban applies.")
+    if network.profile is not None:
+        warnings.append("No departure time was given, so the travel-time profile is not used.")
+    return warnings
+
+
+def route_warnings(network: Network, settings: Settings, paths: list[Path]) -> list[str]:
+    roads, warnings = network.roads, []
+    links = np.concatenate([path.links for path in paths])
+    flags = int(np.bitwise_or.reduce(roads.link_flags[links]))
+    if flags & _NOTABLE:
+        for flag, what, advice in (
+            (LinkFlag.PRIVATE, "a private or restricted road", "Check that you may use it."),
+            (
+                LinkFlag.PUSHED,
+                "a way where cycling is not allowed",
+                "The bicycle is wheeled there.",
+            ),
+        ):
+            if flags & flag:
+                marked = [
+                    path.links[roads.link_flags[path.links] & int(flag) > 0] for path in paths
+                ]
+                warnings.append(f"{_which(marked)} {what}{_streets(roads, marked)}. {advice}")
+    timetable = roads.link_timetable
+    if settings.depart is None and timetable is not None and timetable[links].any():
+        marked = [path.links[timetable[path.links] > 0] for path in paths]
+        rules = [_timed_rule(roads, link, timetable[link]) for link in np.concatenate(marked)]
+        warnings.append(
+            f"{_which(marked)} a road with timed rules ({_first_few(rules, '; ')}). With no "
+            "departure time, a road is taken as it is outside those times."
+        )
+    return warnings
+
+
+def _timed_rule(roads: Roads, link: int, timetable: int) -> str:
+    street = roads.street_name(link) or "an unnamed road"
+    return f"{street}: {roads.timetables[timetable].description}"
+
+
+def _which(marked: list[Ints]) -> str:
+    *others, last = (str(rank) for rank, links in enumerate(marked, 1) if len(links))
+    return f"Routes {', '.join(others)} and {last} use" if others else f"Route {last} uses"
+
+
+def _streets(roads: Roads, marked: list[Ints]) -> str:
+    names = [name for link in np.concatenate(marked).tolist() if (name := roads.street_name(link))]
+    return f" ({_first_few(names, ', ')})" if names else ""
+
+
+def _first_few(texts: list[str], separator: str) -> str:
+    distinct = [*dict.fromkeys(texts)]
+    more = len(distinct) - _MOST_NAMED
+    return separator.join(distinct[:_MOST_NAMED] + [f"and {more} more"] * (more > 0))

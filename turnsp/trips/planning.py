@@ -1,0 +1,197 @@
+"""From places on the roads to the best route through them, or to the reason that there is none."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from turnsp.arrays import Bools, Longs
+from turnsp.errors import NoRouteError
+from turnsp.network.network import Network
+from turnsp.roads.geometry import distance_m
+from turnsp.roads.snapping import Place, reconnect
+from turnsp.routes.passing import Fractions, fractions_at, stop_fractions
+from turnsp.search.clock import Clock
+from turnsp.search.paths import Path, best_path, first_path, set_spots
+from turnsp.search.pockets import OPEN
+from turnsp.search.query import Query
+from turnsp.search.scope import Scope
+from turnsp.settings import Avoid
+from turnsp.trips.caches import Pool
+from turnsp.trips.clocks import with_business_on
+from turnsp.trips.closures import area_around, closure_name, closures_on
+from turnsp.trips.no_route import cause_of_no_route
+from turnsp.trips.prepared import Plan, Prepared, Workspace, prepare, terminals
+from turnsp.trips.stops import graph_through
+
+
+def roles(count: int) -> list[str]:
+    """What messages call the places of a trip."""
+    return ["origin", *(f"stop {number}" for number in range(1, count - 1)), "destination"]
+
+
+def _the(role: str) -> str:
+    return role if role.startswith("stop") else f"the {role}"
+
+
+class Planner:
+    def __init__(
+        self, network: Network, prepared: Prepared, clock: Clock, avoid: Sequence[Avoid]
+    ) -> None:
+        self.network, self.prepared, self.clock, self.avoid = network, prepared, clock, avoid
+
+    def plan(self, places: tuple[Place, ...]) -> Plan:
+        for role, place in zip(roles(len(places)), places, strict=True) if self.avoid else ():
+            if (area := area_around(self.avoid, place)) is not None:
+                raise NoRouteError(
+                    f"No route can reach {_the(role)}: it lies in "
+                    f"{closure_name(self.network, area)}. Move it, or change the area."
+                )
+        if plan := self._try(places):
+            return plan
+        for usable in (self._open_links, self._connected_links):
+            moved, warnings = self._moved(places, usable)
+            if warnings and not is_one_place(moved) and (plan := self._try(moved)):
+                return replace(plan, warnings=warnings)
+        raise NoRouteError(self._why_not(places))
+
+    def _fractions(self, places: Sequence[Place]) -> list[Fractions]:
+        roads = self.network.roads
+        return [
+            fractions_at(places[0], roads, leaving=True),
+            *(stop_fractions(stop, roads) for stop in places[1:-1]),
+            fractions_at(places[-1], roads, leaving=False),
+        ]
+
+    def _try(self, places: tuple[Place, ...]) -> Plan | None:
+        prepared, fractions = self.prepared, self._fractions(places)
+        if (closed := prepared.closed) is not None:
+            fractions = [{a: at for a, at in each.items() if not closed[a]} for each in fractions]
+        if not all(fractions):
+            return None
+        origin, *stops, destination = fractions
+        if stops:
+            graph, starts, ends = graph_through(prepared, origin, stops, destination)
+            workspaces = Pool(partial(Workspace, prepared.on_graph(graph)))
+        else:
+            arrivals = {
+                state: at
+                for link, at in destination.items()
+                for state in (link, *prepared.copies.get(link, ()))
+            }
+            starts, ends = terminals(origin), terminals(arrivals)
+            workspaces = prepared.workspaces
+
+        # A trip from a junction of public roads has no business on the local ones that meet there.
+        is_local, own = prepared.tables.graph.is_local.item, list[int]()
+        for links in fractions:
+            own += [link for link in links if not is_local(link)] or links
+        clock = with_business_on(self.clock, own)
+        pocket_of = prepared.tables.pockets.of_link
+        pockets = [*map(pocket_of.item, own)]
+        if any(map(prepared.tables.graph.is_private.item, own)):
+            pockets += [way for pocket in pockets for way in prepared.ways_in.get(pocket, ())]
+        with workspaces.borrow() as workspace:
+            query = workspace.query(clock)
+            set_spots(query.work.starts, *starts)
+            set_spots(query.work.ends, *ends)
+            best = self._search(query, np.array(pockets))
+        if best is None:
+            return None
+        opened = np.concatenate((pockets, pocket_of[best.links]))
+        return Plan(places, workspaces, clock, starts, ends, opened[opened > 0], best)
+
+    def _search(self, query: Query, opened: Longs) -> Path | None:
+        access, pocket_of = query.work.access, query.pockets.of_link
+        access[opened] = OPEN
+        best = first_path(query, self.prepared.tree_step)
+        # Some public streets can only be reached along a service road.
+        if best is None and (trespass := best_path(query, Scope(trespass=True))):
+            opened = np.concatenate((opened, pocket_of[trespass.links]))
+            access[opened] = OPEN
+            best = best_path(query)
+        access[opened] = query.pockets.access[opened]
+        return best
+
+    def _open_links(self, role: str) -> Bools:
+        """Those neither avoided nor, for the origin, closed at the time of departure."""
+        clock, closed = self.clock, self.prepared.closed
+        minute = min(int(clock.depart_s // 60), clock.minutes - 1)
+        now = clock.link_factor[(clock.timetable_row + 1) * clock.minutes + minute]
+        is_open = np.isfinite(now)[clock.link_timetable]
+        return is_open if closed is None else is_open & ~closed
+
+    def _connected_links(self, role: str) -> Bools:
+        reached, leads_on = self.prepared.connected_links
+        connected = {"origin": leads_on, "destination": reached}.get(role, reached & leads_on)
+        return connected & self._open_links(role)
+
+    def _moved(
+        self, places: tuple[Place, ...], usable: Callable[[str], Bools]
+    ) -> tuple[tuple[Place, ...], tuple[str, ...]]:
+        """Move whichever places lie on no usable road, and say so."""
+        network, moved, warnings = self.network, [], []
+        for role, place, links in zip(
+            roles(len(places)), places, self._fractions(places), strict=True
+        ):
+            allowed = usable(role)
+            is_fine = allowed[[*links]].any()
+            nearby = (
+                None if is_fine else reconnect(network.roads, network.link_index, place, allowed)
+            )
+            moved.append(nearby or place)
+            if nearby and nearby.asked:
+                metres = distance_m(*np.array([*nearby.asked[::-1], nearby.x, nearby.y]))
+                is_closed = links and not self._open_links(role)[[*links]].any()
+                fault = "closed" if is_closed else "cut off from the rest of the network"
+                warnings.append(
+                    f"The road nearest {_the(role)} is {fault}, so {_the(role)} was moved to a "
+                    f"connected road {metres:.0f} m from the point given."
+                )
+        return tuple(moved), tuple(warnings)
+
+    def _why_not(self, places: tuple[Place, ...]) -> str:
+        network, names = self.network, [*map(_the, roles(len(places)))]
+        if self.avoid:  # raises the true cause, if there is no route without the closures either
+            free = Planner(network, prepare(network), self.clock, ()).plan(places)
+            closures = closures_on(network, self.avoid, free.best.links.tolist())
+            return (
+                f"No legal route is left from the origin to the destination after {closures}. "
+                "Lift that closure, or choose other points."
+            )
+        for leg, (start, end) in enumerate(pairwise(places)):
+            if not start.is_same(end) and (len(places) == 2 or not self._try((start, end))):
+                ends = self._fractions((start, end))
+                cause = self._closed_end(names[leg : leg + 2], ends) or cause_of_no_route(
+                    network, *ends
+                )
+                lead = f"No legal route leads from {names[leg]} to {names[leg + 1]}"
+                return f"{lead}{self._cut_off(names[leg : leg + 2], ends)}: {cause}."
+        return (
+            "No legal route passes all the stops in order: from the way that it must reach one, "
+            "it cannot go on to the next. Move that stop."
+        )
+
+    def _cut_off(self, names: list[str], ends: list[Fractions]) -> str:
+        """A clause for the end to move, if just one lies apart from the main network."""
+        reached, leads_on = self.prepared.connected_links
+        apart = [
+            name
+            for name, links, connected in zip(names, ends, (leads_on, reached), strict=True)
+            if not connected[[*links]].any()
+        ]
+        return f", as {apart[0]} is cut off" if len(apart) == 1 else ""
+
+    def _closed_end(self, names: list[str], ends: list[Fractions]) -> str | None:
+        roads, is_open = self.network.roads, self._open_links("")
+        for name, links in zip(names, ends, strict=True):
+            if links and not is_open[[*links]].any():
+                rule = roads.timetables[self.clock.link_timetable[next(iter(links))]].description
+                return f"the road at {name} is closed then ({rule}). Choose another departure time"
+        return None
+
+
+def is_one_place(places: Sequence[Place]) -> bool:
+    return all(map(places[0].is_same, places[1:]))
