@@ -120,7 +120,7 @@ BICYCLE = VehicleKind(
     pushing_speed=4,
     dislikes={
         "motorway": 3, "motorway_link": 3, "trunk": 2, "trunk_link": 2,
-        "primary": 1.35, "primary_link": 1.35, "secondary": 1.2, "secondary_link": 1.2,
+        "primary": 1.4, "primary_link": 1.4, "secondary": 1.25, "secondary_link": 1.25,
         "tertiary": 1.1, "tertiary_link": 1.1, "service": 1.1,
     },
     lane_key="cycleway",
@@ -144,7 +144,7 @@ FOOT = VehicleKind(
     ),
     top_speed=5,
     surface_speeds={"sand": 3, "mud": 3},
-    dislikes={"trunk": 1.5, "trunk_link": 1.5, "primary": 1.1, "primary_link": 1.1},
+    dislikes={"trunk": 1.5, "trunk_link": 1.5},
     lane_key="sidewalk",
     too_rough=_ALPINE,  # smoothness speaks of wheels
     passes=_GAPS

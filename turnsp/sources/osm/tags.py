@@ -58,10 +58,9 @@ def read_road(tags: Tags, vehicle: Vehicle) -> Road | None:
     road_class = _road_class(reader)
     if road_class is None or _is_impassable(reader):
         return None
-    own_mode = reader.kind.modes[0]
-    is_pushed = reader.kind.pushing_speed is not None and reader.word(own_mode) == "dismount"
+    is_pushed = reader.kind.pushing_speed is not None and _must_dismount(reader)
     if is_pushed:
-        reader = TagReader({**tags, own_mode: "yes"}, vehicle)
+        reader = TagReader({**tags, reader.kind.modes[0]: "yes"}, vehicle)
 
     one_ways = one_way_rules(reader, road_class)
     allowed = [_permission(reader, road_class, side) for side in SIDES]
@@ -106,6 +105,11 @@ def _road_class(reader: TagReader) -> str | None:
         return None
     # Walkers and cyclists get across a square by way of its outline.
     return None if kind.is_motorised and reader.word("area") == "yes" else name
+
+
+def _must_dismount(reader: TagReader) -> bool:
+    is_open_pier = reader.word("man_made") == "pier" and not reader.roots & {"access", "foot"}
+    return reader.tags.get(reader.kind.modes[0], "dismount" * is_open_pier) == "dismount"
 
 
 def _is_impassable(reader: TagReader) -> bool:
