@@ -36,6 +36,8 @@ def read_barrier(tags: Tags, vehicle: Vehicle) -> tuple[Passage, dict[str, str]]
     barriers = {word.strip() for word in tags.get("barrier", "").lower().split(";")} - {""}
     if "height_restrictor" in barriers and not any(key.startswith("maxheight") for key in tags):
         tags = {**tags, "maxheight": "below_default"}
+    if barriers <= {"toll_booth"}:  # the hours are those of a shop or of the staff
+        tags = {key: value for key, value in tags.items() if key != "opening_hours"}
     reader = TagReader(tags, vehicle)
     kind = reader.kind
     is_crossing = reader.word("highway") == "crossing" or "crossing" in tags

@@ -14,7 +14,7 @@ from turnsp.roads.roads import LinkFlag, NodeFlag, Roads
 from turnsp.sources.osm.patches import components
 from turnsp.sources.osm.tags import access_flags
 from turnsp.sources.osm.timelines import Access, Passage
-from turnsp.sources.osm.timetables import with_timetable
+from turnsp.sources.osm.timetables import with_timetables
 from turnsp.turns.rules import TurnRule
 
 _LARGEST_ESTATE = 1000  # links; more than that behind a gate is a town, and stays public
@@ -30,22 +30,25 @@ def settle_gates(roads: Roads, barriers: dict[int, Passage]) -> tuple[Roads, lis
     if not gates:
         return replace(roads, node_flags=node_flags), []
 
-    areas, link_flags, rules = _Areas(roads, nodes), roads.link_flags.copy(), []
+    areas, link_flags = _Areas(roads, nodes), roads.link_flags.copy()
+    area_flags = np.zeros(len(areas.link_count), np.uint16)
+    rules, timed_arms = [], []
     for node, passage in gates.items():
         arms = np.union1d(roads.links_into(node), roads.links_from(node))
         behind = areas.arms_behind(node, arms)
-        if wanted := access_flags(passage.access):
-            if len(behind):
-                link_flags[areas.estate(behind)] |= wanted
-            elif not (roads.link_flags[arms] & wanted == wanted).any():
-                node_flags[node] |= int(NodeFlag.BARRIER)
-                continue
-        if timetable := passage.timetable(max(passage.usual_access, Access.PRIVATE)):
-            if len(behind):
-                roads = with_timetable(roads, behind, timetable)
-            else:
-                rules += _timed_bans(roads, node, passage)
-    return replace(roads, node_flags=node_flags, link_flags=link_flags), rules
+        wanted = access_flags(passage.access)
+        if not (len(behind) or (roads.link_flags[arms] & wanted == wanted).any()):
+            node_flags[node] |= int(NodeFlag.BARRIER)
+            continue
+        link_flags[behind] |= wanted
+        area_flags[areas.estates(behind)] |= wanted
+        if not len(behind):
+            rules += _timed_bans(roads, node, passage)
+        elif timetable := passage.timetable(max(passage.usual_access, Access.PRIVATE)):
+            timed_arms += [(link, timetable) for link in behind.tolist()]
+    link_flags |= area_flags[areas.of_link]
+    roads = replace(roads, node_flags=node_flags, link_flags=link_flags)
+    return with_timetables(roads, timed_arms), rules
 
 
 class _Areas:
@@ -56,12 +59,11 @@ class _Areas:
         self.roads = roads
         is_cut = np.zeros(roads.node_count, np.bool_)
         is_cut[barrier_nodes] = True
-        self.is_private = roads.links_with(LinkFlag.PRIVATE)
+        is_private = roads.links_with(LinkFlag.PRIVATE)
         links = np.arange(roads.link_count)
         loose_end = roads.node_count + np.maximum(links, roads.twin)
         tail, head = (
-            np.where(is_cut[end] | self.is_private, loose_end, end)
-            for end in (roads.tail, roads.head)
+            np.where(is_cut[end] | is_private, loose_end, end) for end in (roads.tail, roads.head)
         )
         self.of_link = components(roads.node_count + roads.link_count, tail, head)[tail]
         self.link_count = np.bincount(self.of_link)
@@ -80,14 +82,10 @@ class _Areas:
         )
         return arms[area != outside]
 
-    def estate(self, arms: Ints) -> Array:
-        """The links that these arms lead to, and nothing else does."""
-        areas = [
-            area
-            for area in self.of_link[arms[self.roads.twin[arms] >= 0]]
-            if self.link_count[area] <= _LARGEST_ESTATE
-        ]
-        return np.union1d(arms, np.flatnonzero(np.isin(self.of_link, areas)))
+    def estates(self, arms: Ints) -> Array:
+        """The areas that these arms behind a gate lead to. A one-way arm may lead anywhere."""
+        areas = self.of_link[arms[self.roads.twin[arms] >= 0]]
+        return areas[self.link_count[areas] <= _LARGEST_ESTATE]
 
 
 def _timed_bans(roads: Roads, node: int, passage: Passage) -> list[TurnRule]:

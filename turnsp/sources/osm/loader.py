@@ -68,8 +68,8 @@ def _summary(roads: Roads, data: OsmData) -> list[str]:
     assert roads.way_id is not None
     noun = roads.vehicle.definition.noun
     sentences = [
-        f"A {noun} may use {len(np.unique(roads.way_id)):,} of the file's ways, "
-        f"and not {len(data.closed_ways):,} others."
+        f"{len(np.unique(roads.way_id)):,} way(s) are open to a {noun}, "
+        f"and {len(data.closed_ways):,} are not."
     ]
     timed = np.zeros(0, np.int32) if roads.link_timetable is None else roads.link_timetable
     for links, words in (
@@ -93,4 +93,4 @@ def _doubts(ways: Ways, node_doubts: dict[int, dict[str, str]]) -> list[str]:
     if not found:
         return []
     listed = first_few([f"{name} ({key}={value})" for name, (key, value) in found])
-    return [f"{len(found):,} tag(s) cannot be read, and open nothing: {listed}."]
+    return [f"{len(found):,} tag(s) cannot be read, and so permit nothing: {listed}."]

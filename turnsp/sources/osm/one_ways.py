@@ -37,10 +37,12 @@ def _access(side: str, open_sides: tuple[str, ...]) -> Access:
 
 
 def _read(reader: TagReader, side: str, key: str, value: str) -> Access | None:
-    if value in _OPEN_SIDES:
-        return _access(side, _OPEN_SIDES[value])
-    reader.doubt(key)
-    return None
+    meanings = [
+        _OPEN_SIDES[word] for word in map(str.strip, value.split(";")) if word in _OPEN_SIDES
+    ]
+    if not meanings:
+        reader.doubt(key)
+    return min((_access(side, open_sides) for open_sides in meanings), default=None)
 
 
 def _has_contraflow(reader: TagReader) -> bool:

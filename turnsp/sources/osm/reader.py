@@ -84,37 +84,71 @@ def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
 
     travelled = osmium.filter.KeyFilter("highway", "route", "man_made")
     travelled.enable_for(osmium.osm.WAY)
-    found, relations = {}, {}
+    sorter, sailed, relations = _WaySorter(vehicle), {}, {}
     for key, tags, members in opl.lines(
         source, scratch, osmium.osm.WAY | osmium.osm.RELATION, [travelled, locations]
     ):
         number = int(key[1:])
-        if key[0] == "w":
-            found[number] = tags, members
-        elif "type=restriction" in tags or "route=ferry" in tags:
-            relations[number] = Relation(number, opl.all_tags(tags), opl.parse_members(members))
+        if key[0] == "r":
+            if "type=restriction" in tags or "route=ferry" in tags:
+                relation = Relation(number, opl.all_tags(tags), opl.parse_members(members))
+                relations[number] = relation
+        elif tags.startswith("Thighway=") or ",highway=" in tags or "man_made=pier" in tags:
+            sorter.add(number, tags, members)
+        elif "route=" in tags:  # a ferry's tags are not complete until its relations are read
+            sailed[number] = tags, members
     ordered = [relation for _, relation in sorted(relations.items())]
-    restrictions = [r for r in ordered if r.tags.get("type", "").startswith("restriction")]
-    sailed = {number: opl.all_tags(tags) for number, (tags, _) in found.items() if "route=" in tags}
-    ferries, crossings = read_ferries(sailed, ordered)
+    ferries, crossings = read_ferries({n: opl.all_tags(w[0]) for n, w in sailed.items()}, ordered)
+    for number, ferry_tags in ferries.items():
+        sorter.add_ferry(number, *sailed[number], ferry_tags)
+    return OsmData(
+        _collect(source, sorter.open, sorter.roads),
+        sorter.closed,
+        node_tags,
+        [
+            relation
+            for relation in ordered
+            if relation.tags.get("type", "").startswith("restriction")
+        ],
+        crossings,
+        [
+            side[1]
+            for way in sorter.open.values()
+            if "driving_side" in way.tags and (side := _SIDE.search(way.tags))
+        ],
+    )
 
-    road_tags = opl.tag_finder(road_keys(vehicle))
-    road_numbers: dict[tuple[str, ...], int] = {}
-    roads: list[Road] = []
-    ways, closed, sides = {}, {}, []
-    for number, (tags, nodes) in found.items():
-        relevant = (str(number),) if number in ferries else tuple(road_tags.findall(tags))
-        if (road := road_numbers.get(relevant)) is None:
-            rules = read_road(ferries.get(number) or opl.parse_tags(relevant), vehicle)
-            road = road_numbers[relevant] = len(roads) if rules else -1
-            roads += [rules] if rules else []
-        if road < 0:
-            closed[number] = tags
-            continue
-        ways[number] = _Way(road, tags, nodes)
-        if "driving_side" in tags and (side := _SIDE.search(tags)):
-            sides.append(side[1])
-    return OsmData(_collect(source, ways, roads), closed, node_tags, restrictions, crossings, sides)
+
+class _WaySorter:
+    """Sorts ways into open and closed. The rules are worked out once for each set of tags."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self.vehicle, self.road_tags = vehicle, opl.tag_finder(road_keys(vehicle))
+        self.road_numbers: dict[tuple[str, ...], int | None] = {}
+        self.roads: list[Road] = []
+        self.open: dict[int, _Way] = {}
+        self.closed: dict[int, str] = {}
+
+    def add(self, number: int, tags: str, nodes: str) -> None:
+        relevant = tuple(self.road_tags.findall(tags))
+        if relevant not in self.road_numbers:
+            self.road_numbers[relevant] = self._new_road(opl.parse_tags(relevant))
+        self._file(number, self.road_numbers[relevant], tags, nodes)
+
+    def add_ferry(self, number: int, tags: str, nodes: str, completed: Tags) -> None:
+        self._file(number, self._new_road(completed), tags, nodes)
+
+    def _new_road(self, tags: Tags) -> int | None:
+        if (road := read_road(tags, self.vehicle)) is None:
+            return None
+        self.roads.append(road)
+        return len(self.roads) - 1
+
+    def _file(self, number: int, road: int | None, tags: str, nodes: str) -> None:
+        if road is None:
+            self.closed[number] = tags
+        else:
+            self.open[number] = _Way(road, tags, nodes)
 
 
 def _collect(source: Unpacked, found: dict[int, _Way], roads: list[Road]) -> Ways:

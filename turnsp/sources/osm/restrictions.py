@@ -145,9 +145,17 @@ class _Resolver:
         for role, end, exempt in (("from", 0, "no_entry"), ("to", -1, "no_exit")):
             if len({self.way_id[chain[end]] for chain in chains}) > 1 and value != exempt:
                 raise _UnusableError(f"it has several {role} ways, which only {exempt} may have")
-        entry, *_, last = self.roads.link_flags[[*chains[0]]] & int(LinkFlag.PRIVATE)
-        if value.startswith("only") and last and not entry:
-            raise _UnusableError(f"its to way {self.way_id[chains[0][-1]]} is private")
+        entry, *_, last = chains[0]
+        if value.startswith("only") and self._is_public(entry) and not self._is_public(last):
+            raise _UnusableError(f"its to way {self.way_id[last]} is private, or mostly closed")
+
+    def _is_public(self, link: int) -> bool:
+        roads = self.roads
+        timetable = (
+            None if roads.link_timetable is None else roads.timetables[roads.link_timetable[link]]
+        )
+        is_usually_open = timetable is None or timetable.untimed_factor == 1
+        return is_usually_open and not roads.link_flags[link] & LinkFlag.PRIVATE
 
     def _entries_with_no_way_on(self, relation: Relation) -> list[int]:
         """Where the one way on is for cars but not for this vehicle, the sign still binds it."""

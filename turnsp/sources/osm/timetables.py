@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from turnsp.arrays import Array
 from turnsp.roads.roads import Roads
 from turnsp.roads.timed import LinkTimetable
 from turnsp.sources.osm.patches import components
@@ -13,13 +12,15 @@ from turnsp.sources.osm.patches import components
 NEVER_CHANGES = LinkTimetable((), 1.0, "")
 
 
-def with_timetable(roads: Roads, links: Array, added: LinkTimetable) -> Roads:
-    """Make these links obey one more timetable."""
+def with_timetables(roads: Roads, additions: list[tuple[int, LinkTimetable]]) -> Roads:
+    """Make each of these links obey one more timetable."""
+    if not additions:
+        return roads
     numbers = np.zeros(roads.link_count, np.int32)
     if roads.link_timetable is not None:
         numbers[:] = roads.link_timetable
     timetables = [*(roads.timetables or [NEVER_CHANGES])]
-    for link in links:
+    for link, added in additions:
         own = timetables[numbers[link]]
         untimed = own.untimed_factor, added.untimed_factor
         numbers[link] = len(timetables)
