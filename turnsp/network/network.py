@@ -1,8 +1,8 @@
 """The Network: roads, the turn rules on them, and how their costs change through the day."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,6 +46,8 @@ class Network:
     reading: tuple[str, ...] = ()  # what was understood of the source, and what was not used
     crs: str | None = None  # of the source's own x and y
     layout_is_invented: bool = False
+    files: tuple[Path, ...] = ()  # what it was read from, which no output may replace
+    zones: Mapping[str, Hashable] = field(default_factory=dict)  # by zone id: its node's id
 
     def with_turns(self, turns: Iterable[Turn] | PathLike) -> "Network":
         """Ban or price turns: `(from_node, via_node, to_node, cost)` each, or a table's path.
@@ -58,6 +60,7 @@ class Network:
             return self.with_edits(read_turns(self.roads, table)).changed(
                 reading=(*self.reading, *table.reading()),
                 warnings=(*self.warnings, *table.doubts()),
+                files=(*self.files, Path(turns).resolve()),
             )
         return self.with_edits(rules_from_turns(self.roads, turns))
 
@@ -110,7 +113,10 @@ class Network:
             raise InputError(
                 f"A profile is a path, 'rush-hour' or a RandomProfile; got {profile!r}."
             )
-        return self.changed(profile=read_profile(self.roads, Path(profile)))
+        path = Path(profile)
+        return self.changed(
+            profile=read_profile(self.roads, path), files=(*self.files, path.resolve())
+        )
 
     def to_networkx(self) -> "nx.MultiDiGraph":
         """The links as a graph in OSMnx's form. Turn rules have no place in such a graph."""
