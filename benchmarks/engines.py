@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import osmium
 
 import turnsp
 from benchmarks.common import Point, timed
@@ -37,13 +38,13 @@ class Turnsp:
 class Osrm:
     name = "OSRM (MLD)"
 
-    def __init__(self, pbf: Path, folder: Path) -> None:
+    def __init__(self, pbf: Path, folder: Path, profile: str = "car") -> None:
         import osrm
 
-        home, base = Path(osrm.__file__).parent, folder / "city.osrm"
-        copy = shutil.copyfile(pbf, folder / "city.osm.pbf")
+        home, base = Path(osrm.__file__).parent, folder / f"{profile}.osrm"
+        copy = shutil.copyfile(pbf, folder / f"{profile}.osm.pbf")
         steps = (
-            ["osrm-extract", "-p", home / "share/profiles/car.lua", copy],
+            ["osrm-extract", "-p", home / f"share/profiles/{profile}.lua", copy],
             ["osrm-partition", base],
             ["osrm-customize", base],
         )
@@ -72,11 +73,12 @@ class Osrm:
 class Valhalla:
     name = "Valhalla"
 
-    def __init__(self, pbf: Path, folder: Path) -> None:
+    def __init__(self, pbf: Path, folder: Path, costing: str = "auto") -> None:
         import valhalla
 
-        (folder / "tiles").mkdir()
-        config = valhalla.get_config(tile_extract="", tile_dir=folder / "tiles")
+        self.costing = costing
+        (tiles := folder / f"{costing}-tiles").mkdir()
+        config = valhalla.get_config(tile_extract="", tile_dir=tiles)
         config["service_limits"]["max_alternates"] = K - 1
         (path := folder / "valhalla.json").write_text(json.dumps(config))
         self.build_s = _run(
@@ -87,7 +89,7 @@ class Valhalla:
     def query(self, origin: Point, destination: Point) -> Any:
         request = {
             "locations": [{"lat": lat, "lon": lon} for lat, lon in (origin, destination)],
-            "costing": "auto",
+            "costing": self.costing,
             "alternates": K - 1,
             "directions_type": "none",
         }
@@ -133,6 +135,16 @@ class NetworkX:
 
     def lines(self, answer: Any) -> list[Line]:
         return answer
+
+
+def sorted_pbf(source: Path, folder: Path) -> Path:
+    """The peers read nothing else."""
+    pbf = folder / "sorted.osm.pbf"
+    with osmium.SimpleWriter(pbf) as writer:
+        merger = osmium.MergeInputReader()
+        merger.add_file(str(source))
+        merger.apply(writer, simplify=True)
+    return pbf
 
 
 def _run(*command: object) -> float:
