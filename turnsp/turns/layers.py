@@ -8,8 +8,8 @@ import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints
 from turnsp.roads.roads import LinkFlag, Roads
-from turnsp.turns.edits import rule_nodes
 from turnsp.turns.movements import Kind
+from turnsp.turns.naming import rule_nodes
 from turnsp.turns.rules import TurnRule
 from turnsp.turns.turn_table import Block
 from turnsp.turns.turns import Turns
