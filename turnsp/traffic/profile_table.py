@@ -1,157 +1,152 @@
 """Read a travel-time profile from a table."""
 
-import re
-from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Array, Floats, group_by
+from turnsp.arrays import Array, Floats, Ints, Longs, expand
 from turnsp.errors import InputError
-from turnsp.limits import MAX_COST, MAX_PROFILE_CELLS
+from turnsp.limits import MAX_PROFILE_CELLS, MAX_TABLE_ROWS
 from turnsp.roads.roads import Roads, as_integer
-from turnsp.tables import Row, Schema, Table, units
-from turnsp.traffic.profile import DAY_S, GREATEST_FACTOR, LEAST_FACTOR, Profile, make_profile
+from turnsp.tables import Table, listed
+from turnsp.tables.columns import Columns
+from turnsp.traffic.profile import DAY_S, Profile, make_profile
+from turnsp.traffic.profile_rows import KINDS, PROFILE_SCHEMA, ProfileRows, read_rows
 
-_SELECTORS = ("road_class", "way_id", "link_id")  # a later one overrides an earlier one
-_VALUES = ("speed", "travel_time", "factor")
-_SCHEMA = Schema(
-    "profile",
-    {
-        "link_id": ("link", "edge_id", "id"),
-        "way_id": ("osm_way_id", "way", "osm_way", "osm_id", "osmid"),
-        "road_class": ("class", "highway", "facility_type", "road_type"),
-        "start": ("start_time", "time_of_day", "from_time", "begin", "from", "time", "hour"),
-        "speed": (),
-        "travel_time": ("duration", "cost"),
-        "factor": ("multiplier", "time_factor"),
-    },
-    needs=tuple((s, "start", v) for s in reversed(_SELECTORS) for v in _VALUES),
-    wanted="link_id, way_id or road_class; start; and speed, travel_time or factor",
-)
-_TIME = re.compile(r"(\d{1,2})(?:[:h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
-
-
-class _Entry(NamedTuple):
-    row: int
-    kind: str
-    value: float
+_SPEED, _TRAVEL_TIME = KINDS.index("speed"), KINDS.index("travel_time")
+_WAY_LEVEL = 2  # of: all classes, one class, a way, a link
+_CELLS_AT_A_TIME = 1_000_000
 
 
 def read_profile(roads: Roads, path: Path) -> Profile:
-    table = Table(path, _SCHEMA)
-    schedules: dict[tuple[str, str], dict[int, _Entry]] = defaultdict(dict)
-    for row in table:
-        selector = next((name for name in reversed(_SELECTORS) if row.text(name)), None)
-        if selector is None:
-            raise row.error(table.first_of(_SELECTORS), "no link, way or road class is given")
-        entry, start = _entry(roads, row, selector), seconds_of_day(row)
-        key = row.text(selector).casefold() if selector == "road_class" else row.id(selector)
-        earlier = schedules[selector, key].setdefault(start, entry)
-        if earlier[1:] != entry[1:]:
-            raise row.error("start", f"row {earlier.row} gives {key!r} another value at this time")
-
-    starts = np.array(sorted({0, *(s for schedule in schedules.values() for s in schedule)}))
-    link_series = np.full(roads.link_count, -1, np.int32)
-    finder, series, unmatched, count = _Finder(roads), [], [], 0
-    for selector, key in sorted(schedules, key=lambda item: _SELECTORS.index(item[0])):
-        schedule, links = schedules[selector, key], finder.links(selector, key)
-        if not len(links):
-            unmatched += [entry.row for entry in schedule.values()]
-            continue
-        factors, rows = _factors(roads, links, schedule, starts, whole_way=selector == "way_id")
-        link_series[links] = count + rows
-        series.append(factors)
-        count += len(factors)
-        if count * len(starts) > MAX_PROFILE_CELLS:
-            raise InputError(f"{table.name} has too many different start times. Round them.")
-    if not series:
+    table = Table(path, PROFILE_SCHEMA)
+    rows = read_rows(roads, Columns(table, MAX_TABLE_ROWS))
+    schedules = _link_schedules(roads, rows.keys)
+    unmatched = rows.columns.row_numbers[~np.isin(rows.schedule, schedules)]
+    if len(unmatched) == len(rows.schedule):
         raise InputError(f"{table.name}: no row matches a link, way or road class of this network.")
-    warnings = table.warnings
-    if unmatched:
-        listed = ", ".join(map(str, sorted(unmatched)[:20])) + ", …" * (len(unmatched) > 20)
-        warnings += (f"{table.name}: {len(unmatched)} row(s) match nothing here: {listed}.",)
-    return make_profile(table.name, starts, link_series, np.vstack(series), warnings)
+    day_count = 1 if rows.days.all() else 7
+    starts, in_force = _timetable(rows, day_count)
+    link_series, series = _series(roads, rows, schedules, in_force)
+    warnings = table.doubts()
+    if len(unmatched):
+        numbers = listed(map(str, unmatched.tolist()), 20)
+        warnings += (f"{table.name}: {len(unmatched)} row(s) match nothing here: {numbers}.",)
+    profile = make_profile(
+        table.name, starts, link_series, series, warnings, period_s=day_count * DAY_S
+    )
+    return replace(profile, reading=table.reading())
 
 
-def seconds_of_day(row: Row) -> int:
-    match = _TIME.fullmatch(row.required("start"))
-    if match:
-        hour, minute, second = (int(part or 0) for part in match.groups()[:3])
-        if match[4] and 1 <= hour <= 12:
-            hour = hour % 12 + 12 * (match[4].lower() == "p")
-        seconds = hour * 3600 + minute * 60 + second
-        if minute < 60 and second < 60 and seconds <= DAY_S:
-            return seconds % DAY_S
-    raise row.error("start", f"{row.text('start')!r} is not a time of day; write it as 07:30")
-
-
-def _entry(roads: Roads, row: Row, selector: str) -> _Entry:
-    kinds = [kind for kind in _VALUES if row.text(kind)]
-    if len(kinds) != 1:
-        column = kinds[-1] if kinds else row.table.first_of(_VALUES)
-        raise row.error(column, "give exactly one of speed, travel_time and factor")
-    kind = kinds[0]
-    if kind == "factor":
-        return _Entry(row.number, kind, row.value(kind, LEAST_FACTOR, GREATEST_FACTOR))
-    value = row.value(kind, 1e-6, MAX_COST)
-    seconds_per_cost = roads.seconds_per_cost or 1.0
-    if kind == "speed":
-        if not roads.length_in_metres:
-            raise row.error(kind, "this network has no lengths in metres; use factor instead")
-        metres_per_second = value * row.table.unit(kind, units.SPEED, units.SPEED["kmh"])
-        return _Entry(row.number, kind, metres_per_second * seconds_per_cost)
-    if selector == "road_class":
-        raise row.error(kind, "a whole road class has no one travel time; use speed or factor")
-    seconds = value * row.table.unit(kind, units.TIME, seconds_per_cost)
-    return _Entry(row.number, kind, seconds / seconds_per_cost)
-
-
-def _factors(
-    roads: Roads, links: Array, schedule: dict[int, _Entry], starts: Array, *, whole_way: bool
-) -> tuple[Floats, Array]:
-    """The distinct series of factors among these links, and each link's row in them."""
-    static_time = roads.cost[links]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        static_speed = (static_time if roads.length is None else roads.length[links]) / static_time
-    if whole_way:
-        directions = 2 if (roads.twin[links] >= 0).any() else 1
-        static_time = np.full(len(links), static_time.sum() / directions)
-    kinds = {entry.kind for entry in schedule.values()}
-    basis = np.column_stack((static_speed, static_time)).astype(np.float32).astype(np.float64)
-    basis[:, ["speed" not in kinds, "travel_time" not in kinds]] = 1
-    basis[~np.isfinite(basis) | (basis == 0)] = 1  # a link that costs nothing stays so
-    basis, rows = np.unique(basis, axis=0, return_inverse=True)
-
-    times = sorted(schedule)
-    columns = []
-    for _, kind, value in map(schedule.__getitem__, times):
-        if kind == "speed":
-            columns.append(basis[:, 0] / value)
-        else:
-            columns.append(
-                value / basis[:, 1] if kind == "travel_time" else np.full(len(basis), value)
-            )
-    # Before the day's first row, the last one still holds from the evening before.
-    return np.column_stack(columns)[:, np.searchsorted(times, starts, "right") - 1], rows.ravel()
-
-
-class _Finder:
-    def __init__(self, roads: Roads) -> None:
-        self.roads = roads
-        way_id = roads.way_id if roads.way_id is not None else np.zeros(0, np.int64)
-        ways, way_number = np.unique(way_id, return_inverse=True)
-        self.ways = {way: number for number, way in enumerate(ways.tolist())}
-        self.first, self.members = group_by(way_number, len(ways))
-
-    def links(self, selector: str, key: str) -> Array:
+def _link_schedules(roads: Roads, keys: list[tuple[str, str]]) -> Ints:
+    """(links, 4): the schedule, or -1, for all classes, its class, its way, and the link itself."""
+    number = {key: schedule for schedule, key in enumerate(keys)}
+    found = np.full((roads.link_count, 4), -1, np.int32)
+    found[:, 0] = number.get(("road_class", "all"), -1)
+    by_class = [number.get(("road_class", name.casefold()), -1) for name in roads.class_names]
+    found[:, 1] = np.array(by_class)[roads.road_class]
+    by_way = {as_integer(key): n for (selector, key), n in number.items() if selector == "way_id"}
+    if by_way and roads.way_id is not None:
+        found[:, _WAY_LEVEL] = [by_way.get(way, -1) for way in roads.way_id.tolist()]
+    for (selector, key), schedule in number.items():
         if selector == "link_id":
-            return np.array(self.roads.find_link(key), np.int32)
-        if selector == "road_class":
-            matches = [key in (name.casefold(), "all") for name in self.roads.class_names]
-            return np.flatnonzero(np.array(matches)[self.roads.road_class])
-        way = self.ways.get(as_integer(key))
-        return (
-            self.members[:0] if way is None else self.members[self.first[way] : self.first[way + 1]]
-        )
+            found[roads.find_link(key), 3] = schedule
+    return found
+
+
+def _timetable(rows: ProfileRows, day_count: int) -> tuple[Longs, Ints]:
+    """When each interval starts, and for each schedule and interval the row in force, or -1.
+
+    A last schedule, in which no row is ever in force, is there for the index -1.
+    """
+    row, day = np.nonzero(rows.days[:, :day_count])
+    has_end = rows.end[row] >= 0
+    begin = day * DAY_S + rows.start[row]
+    finish = (begin + (rows.end - rows.start - 1)[row] % DAY_S + 1) % (day_count * DAY_S)
+    midnights = np.arange(day_count) * DAY_S
+    starts = np.unique(np.concatenate((midnights, begin, finish[has_end])))
+    first = np.searchsorted(starts, begin)
+    spans = np.where(has_end, (np.searchsorted(starts, finish) - first - 1) % len(starts) + 1, 1)
+    _check_size(rows, max(len(rows.keys) * len(starts), int(spans.sum())))
+
+    in_force = np.full((len(rows.keys) + 1, len(starts)), -1, np.int32)
+    breadth = rows.days.sum(axis=1)[row]
+    for group in (~has_end, has_end):
+        for days in np.unique(breadth[group])[::-1]:  # Friday's row overrides the weekdays'
+            same = group & (breadth == days)
+            intervals = expand(first[same], spans[same]) % len(starts)
+            _enter(in_force, rows, np.repeat(row[same], spans[same]), intervals)
+        if group is not has_end:
+            for one_day in np.split(in_force, np.searchsorted(starts, midnights[1:]), axis=1):
+                _hold_until_next(one_day)
+    return starts, in_force
+
+
+def _enter(in_force: Ints, rows: ProfileRows, row: Longs, interval: Ints) -> None:
+    schedule = rows.schedule[row]
+    in_force[schedule[::-1], interval[::-1]] = row[::-1]
+    earlier = in_force[schedule, interval]
+    clashes = (rows.kind[earlier] != rows.kind[row]) | (rows.value[earlier] != rows.value[row])
+    if clashes.any():
+        at = clashes.argmax()
+        number, key = rows.columns.row_numbers[earlier[at]], rows.keys[schedule[at]][1]
+        problem = f"row {number} gives {key!r} another value at this time"
+        raise rows.columns.row(row[at]).error("start", problem)
+
+
+def _hold_until_next(day: Ints) -> None:
+    """Before a day's first row, its last one holds, as if from the evening before."""
+    latest = np.where(day >= 0, np.arange(day.shape[1], dtype=np.int32), -1)
+    np.maximum.accumulate(latest, axis=1, out=latest)
+    day[:] = np.take_along_axis(day, np.where(latest < 0, latest[:, -1:], latest), axis=1)
+
+
+def _series(roads: Roads, rows: ProfileRows, schedules: Ints, in_force: Ints) -> tuple[Ints, Array]:
+    """Each link's row among the distinct series of factors, and those series."""
+    is_complete = (in_force >= 0).all(axis=1)
+    for level in range(1, schedules.shape[1]):
+        schedules[is_complete[schedules[:, level]], :level] = -1
+
+    def gives(kind: int, levels: Array) -> Array:
+        return np.isin(levels, rows.schedule[rows.kind == kind])
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        speed = (roads.cost if roads.length is None else roads.length) / roads.cost
+    # What a row's speed or time is compared with; 1 where none is, so that more links are alike.
+    basis = np.column_stack((
+        np.where(gives(_SPEED, schedules).any(axis=1), speed, 1),
+        np.where(gives(_TRAVEL_TIME, schedules[:, _WAY_LEVEL]), _way_times(roads), 1),
+        np.where(gives(_TRAVEL_TIME, schedules[:, -1]), roads.cost, 1),
+    )).astype(np.float32)  # fmt: skip
+    basis[~np.isfinite(basis) | (basis == 0)] = 1  # a link that costs nothing stays so
+    traits = np.hstack((schedules, basis.view(np.int32)))
+    whole_rows = traits.view(f"V{traits.shape[1] * 4}").ravel()
+    _, examples, link_series = np.unique(whole_rows, return_index=True, return_inverse=True)
+    _check_size(rows, len(examples) * in_force.shape[1])
+
+    series = np.ones((len(examples), in_force.shape[1]), np.float32)
+    step = max(1, _CELLS_AT_A_TIME // in_force.shape[1])
+    for at in range(0, len(examples), step):
+        links, part = examples[at : at + step], series[at : at + step]
+        for level in np.flatnonzero((schedules[links] >= 0).any(axis=0)):
+            row = in_force[schedules[links, level]]
+            value, time = rows.value[row], basis[links, 1 if level == _WAY_LEVEL else 2, None]
+            factors = np.choose(rows.kind[row], (basis[links, :1] / value, value / time, value))
+            part[row >= 0] = factors[row >= 0]
+    return link_series.astype(np.int32), series
+
+
+def _way_times(roads: Roads) -> Floats:
+    """By link: the time along the whole of its way, in one direction."""
+    if roads.way_id is None:
+        return roads.cost
+    way = np.unique(roads.way_id, return_inverse=True)[1]
+    directions = 1 + (np.bincount(way, roads.twin >= 0) > 0)
+    return (np.bincount(way, roads.cost) / directions)[way]
+
+
+def _check_size(rows: ProfileRows, cells: int) -> None:
+    if cells > MAX_PROFILE_CELLS:
+        name = rows.columns.table.name
+        raise InputError(f"{name} has too many different start times. Round them.")
