@@ -1,5 +1,8 @@
 """`turnsp info`."""
 
+import shutil
+import sys
+import textwrap
 from collections import Counter
 
 from turnsp.commands.printing import aligned, emit, warn
@@ -24,6 +27,7 @@ def info(network: Network) -> None:
             "Cost",
             {"s": "seconds", "min": "minutes", "m": "metres"}.get(roads.cost_unit, "as given"),
         ),
+        *([("Zones", f"{len(network.zones):,}")] if network.zones else []),
         ("Drives on", f"the {network.turns.policy.drive_on}"),
         (
             "Restrictions",
@@ -42,6 +46,19 @@ def info(network: Network) -> None:
         ("Data", roads.attribution or "your own"),
         *((f"Skipped {relation}", reason) for relation, reason in network.skipped_relations),
     ]
-    warn(network.warnings)
-    reading = "".join(aligned([(sentence,)]) for sentence in network.reading)
-    emit(f"{aligned(rows)}\n{reading}", None)
+    profile = network.profile
+    reading = (*network.reading, *(profile.reading if profile else ()))
+    emit(f"{aligned(rows)}\nWhat was read\n{''.join(map(_bullet, reading))}", None)
+    warn((*network.warnings, *(profile.warnings if profile else ())))
+
+
+def _bullet(sentence: str) -> str:
+    """On a terminal, a table's columns are listed one to a line. A pipe gets whole sentences."""
+    lines = [f"- {sentence}"]
+    if sys.stdout.isatty():
+        subject, _, columns = sentence.partition(" table: ")
+        parts = [f"{subject} table:", *columns.rstrip(".").split("; ")] if columns else [sentence]
+        width = shutil.get_terminal_size().columns
+        lines = textwrap.wrap(parts[0], width, initial_indent="- ", subsequent_indent="  ")
+        lines += [f"    {part}" for part in parts[1:]]
+    return aligned([(line,) for line in lines])

@@ -11,11 +11,14 @@ from turnsp.sources.formats import NETWORK_SUFFIXES, SHAPEFILE_PARTS, TABLE_SUFF
 from turnsp.tables import listed
 from turnsp.tables.headers import squash
 
-_TURN_KIND = "(?:penalt(?:y|ies)|restrictions?|prohibitions?|costs?|delays?|bans?|table|rules?)"
+_TURN_KIND = (
+    "(?:penalt(?:y|ies)|restrictions?|prohibit(?:ion|or)s?|costs?|delays?|bans?|table|rules?)"
+)
 _ROLES = {
     "link": "links?|edges?",
     "node": "nodes?|vertices|junctions?",
-    "turn": rf"(?:(?:banned|prohibited)[ _-]?)?turns?(?:[ _-]?{_TURN_KIND})?|restrictions",
+    "turn": rf"(?:(?:banned|prohibited)[ _-]?)?turns?(?:[ _-]?{_TURN_KIND})?"
+    "|restrictions|prohibitions",
     "movement": "movements?",
     "config": "config",
     "geometry": "geometry",
@@ -96,7 +99,8 @@ def companion(network: Path, role: str, files: list[Path], *, in_own_folder: boo
     """
     family = parse_name(network).family
     names = {path: parse_name(path) for path in data_files(files) if path != network}
-    found = [path for path, name in names.items() if name[:2] == (role, family)]
+    families = (family, squash(network.stem))  # links_turns.csv goes with links.csv
+    found = [path for path, name in names.items() if name.role == role and name.family in families]
     if not found and in_own_folder:
         found = [path for path, name in names.items() if name.role == role and name.ends_in_role]
     alike = [path for path in found if path.suffix.lower() == network.suffix.lower()]

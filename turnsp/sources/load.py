@@ -20,11 +20,11 @@ from turnsp.sources.formats import (
     Format,
     recognise,
 )
+from turnsp.sources.neighbours import report_neighbours
 from turnsp.sources.osm.loader import load_osm
 from turnsp.sources.request import Request
 from turnsp.sources.samples import SAMPLES as SAMPLES
 from turnsp.sources.samples import as_sample
-from turnsp.tables import listed
 from turnsp.traffic.profile import RandomProfile
 from turnsp.trips.network_cache import cached
 from turnsp.turns.edits import Turn
@@ -34,8 +34,6 @@ if TYPE_CHECKING:
 
 UPLOAD_SUFFIXES = (*NETWORK_SUFFIXES, *SHAPEFILE_PARTS, *TABLE_SUFFIXES, ".zip")
 _MODES_IN_HEADER = re.compile(rb"(?i)\A[^\n]*\b(modes?|allowed_uses?|allowed_modes)\b")
-_CHANGES_ROUTES = re.compile(r"(?i)_tod\b|^lanes?\.xml|^lanedefinitions|changeevents")
-_MOST_NEIGHBOURS_NAMED = 20
 
 
 def load(
@@ -129,7 +127,10 @@ def _load_source(source: "PathLike | DataFrame", request: Request) -> Network:
 
 def _load_sample(name: str, request: Request) -> Network:
     path = bundled("sample_data") / SAMPLES[name]
+    request.used_files.update(path.iterdir() if path.is_dir() else [path])
     _pass_over_crs(name, request)
+    if os.path.exists(name):  # noqa: PTH110 (never raises)
+        request.warn(f"This is the sample {name!r}. For your own of that name, give ./{name}.")
     if name == "helsinki":
         return request.with_account(as_sample(name, load_osm(path, request.vehicle)))
     request.require_car(f"The sample {name!r}")
@@ -137,7 +138,7 @@ def _load_sample(name: str, request: Request) -> Network:
     def build(path: Path) -> Network:
         own = Request()
         network = _load_path(path, own) if path.is_dir() else _load_file(path, [], own)
-        return as_sample(name, own.with_account(network))
+        return as_sample(name, own.with_account(network)).changed(files=())
 
     network = build(path) if path.is_dir() else cached(path, build, "sample").changed(name=name)
     return request.with_account(network)
@@ -190,38 +191,14 @@ def _load_file(
 
         beside = partial(folders.companion, path, files=neighbours, in_own_folder=in_own_folder)
         network = load_planning_file(path, form, beside, request)
-    if form in (Format.OSM, Format.GRAPHML):
+    if is_whole := form in (Format.OSM, Format.GRAPHML):
         _pass_over_crs(path.name, request)
-    _report_neighbours(path, neighbours, network, request, in_own_folder=in_own_folder)
+    report_neighbours(
+        path, neighbours, network, request, takes_tables=not is_whole, in_own_folder=in_own_folder
+    )
     return network
 
 
 def _pass_over_crs(name: str, request: Request) -> None:
     if request.crs:
         request.warn(f"{name} has its own coordinate system, so crs is not used.")
-
-
-def _report_neighbours(
-    path: Path, files: list[Path], network: Network, request: Request, *, in_own_folder: bool
-) -> None:
-    used = {file.resolve() for file in request.used_files}
-    unused = [file for file in folders.data_files(files) if file.resolve() not in used]
-    if unused:
-        names = listed((file.name for file in unused), _MOST_NEIGHBOURS_NAMED)
-        request.say(f"Files beside {path.name} that are no part of the network: {names}.")
-    own = folders.parse_name(path)
-    for file in unused:
-        role, family, _ = folders.parse_name(file)
-        is_related = in_own_folder or family == own.family or (own.role and not family)
-        if role == "turn" and is_related:
-            request.warn(
-                f"{file.name} is not used. If it holds this network's turns, give it as turns."
-            )
-        elif role == "node" and is_related and network.layout_is_invented:
-            request.warn(
-                f"{file.name} is not used. If it holds this network's nodes, give it as nodes."
-            )
-        elif (own.role and _CHANGES_ROUTES.search(file.name)) or (
-            role == "movement" and is_related
-        ):
-            request.warn(f"{file.name} is not used, and may matter.")

@@ -1,5 +1,6 @@
 """What the caller of `load` asked for, and the account that the readers give in return."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ class Request:
     vehicle: Vehicle = field(default_factory=Vehicle)
 
     used_files: set[Path] = field(default_factory=set)
+    zones: dict[str, Hashable] = field(default_factory=dict)
     _tables: list[Table] = field(default_factory=list)
     _reading: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
@@ -56,6 +58,8 @@ class Request:
         reading = [sentence for table in self._tables for sentence in table.reading()]
         doubts = [doubt for table in self._tables for doubt in table.doubts()]
         return network.changed(
+            files=tuple(sorted(path.resolve() for path in self.used_files if path.exists())),
+            zones=self.zones,
             reading=tuple(dict.fromkeys((*network.reading, *reading, *self._reading))),
             warnings=tuple(dict.fromkeys((*doubts, *network.warnings, *self._warnings))),
         )

@@ -33,6 +33,11 @@ class Columns:
         else:
             self.row_numbers, arrays = _read(table, positions)
         self._cells = dict(zip(table.columns, arrays, strict=True))
+        table.blank.update(
+            table.columns[name].position
+            for name, cells in self._cells.items()
+            if cells.dtype == TEXT and not cells.astype(np.bool_).any()
+        )
         if not len(self):
             table.check_may_be_empty()
 

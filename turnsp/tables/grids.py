@@ -32,6 +32,7 @@ def candidate_grids(path: Path) -> list[Grid]:
         raise InputError(f"{path.name} is an old Excel file. Save it as .xlsx or CSV.")
     lines = count_lines(path)
     encoding, warnings = detect_encoding(path)
+    is_delimited = any(delimiter.encode() in head for delimiter in _DELIMITERS)
     return [
         Grid(
             path.name,
@@ -41,7 +42,7 @@ def candidate_grids(path: Path) -> list[Grid]:
             row_count=lines,
             byte_count=path.stat().st_size,
         )
-        for delimiter in _DELIMITERS
+        for delimiter in (*_DELIMITERS, *[" "] * (not is_delimited))
     ]
 
 

@@ -9,6 +9,7 @@ from turnsp.tables import units
 
 _UNIT_IN_BRACKETS = re.compile(r"(.+?)[(\[](.*)[)\]]")
 _UNIT_AFTER = re.compile(r"(.+?)(?:[\s_-]in)?[\s_-]([A-Za-z/]+)")
+_SIDE_AFTER_UNIT = re.compile(r"(.+)[\s_-](ab|ba|forward|backward)", re.IGNORECASE)
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _MOST_COLUMNS = 1000
 
@@ -49,17 +50,27 @@ def match_columns(header: list[str], schema: Schema) -> dict[str, list[Column]]:
         for spelling in (name, *synonyms):
             columns = [c for c in spelt.get(squash(spelling), []) if c.position not in taken]
             if columns:
+                taken.update(column.position for column in columns)
+                columns = _best_spelt(columns, name)
                 # Of length and length_m, the one that says its unit is the one to trust.
                 with_unit = {column.unit: column for column in columns if column.unit}
                 is_clear = len({column.unit for column in columns}) == len(columns)
                 found[name] = [*with_unit.values()][:1] if with_unit and is_clear else columns
-                taken.update(column.position for column in columns)
                 break
     return found
 
 
+def _best_spelt(columns: list[Column], name: str) -> list[Column]:
+    """osm2pgrouting writes both one_way and oneway. A mere change of case settles nothing."""
+    if any(column.unit for column in columns):
+        return columns
+    return [column for column in columns if column.header.casefold() == name] or columns
+
+
 def _spellings(text: str) -> Iterator[tuple[str, str]]:
     """The names that a header could stand for, each with the unit that is then left over."""
+    if parts := _SIDE_AFTER_UNIT.fullmatch(text[:100]):  # time_min_ab
+        yield from ((name + squash(parts[2]), unit) for name, unit in _spellings(parts[1]) if unit)
     whole = squash(text)
     yield whole, whole if whole in units.ALL and len(whole) > 1 else ""
     if parts := _UNIT_IN_BRACKETS.fullmatch(text[:100]):

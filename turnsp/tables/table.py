@@ -78,6 +78,7 @@ class Table:
         self.columns = {name: columns[0] for name, columns in found.items()}
         self._meanings = {name: name.replace("_", " ") for name in self.columns}
         self.other_headers = self.unused
+        self.blank: set[int] = set()  # positions of the columns that were found to be empty
 
     def __iter__(self) -> Iterator["Row"]:
         empty = True
@@ -179,9 +180,15 @@ class Table:
 
     def reading(self) -> tuple[str, ...]:
         used = sorted((self.columns[column], meaning) for column, meaning in self._meanings.items())
+        used = [(column, meaning) for column, meaning in used if column.position not in self.blank]
         meanings = "; ".join(f"{column.header} → {meaning}" for column, meaning in used)
-        unused = (f"{self.label}, columns not used: {listed(self.unused)}.",) * bool(self.unused)
-        return (f"{self.label}, a {self.schema.kind} table: {meanings}.", *unused)
+        blank = [self.headers[at] for at in sorted(self.blank)]
+        unused = [header for header in self.unused if header not in blank]
+        rest = {"columns not used": unused, "empty columns": blank}
+        return (
+            f"{self.label}, a {self.schema.kind} table: {meanings or 'no rows'}.",
+            *(f"{self.label}, {what}: {listed(names)}." for what, names in rest.items() if names),
+        )
 
     def doubts(self) -> tuple[str, ...]:
         """Its warnings, with one for the unused columns that look as if they should count."""

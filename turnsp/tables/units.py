@@ -14,6 +14,7 @@ LENGTH = _spellings(
 )
 TIME = _spellings(
     (1.0, "s sec secs second seconds"),
+    (0.001, "ms msec millisecond milliseconds"),
     (60.0, "min mins minute minutes"),
     (3600.0, "h hr hrs hour hours"),
 )
@@ -30,4 +31,6 @@ ALL = LENGTH | TIME | SPEED
 def spelling(known: dict[str, float], size: float) -> str:
     """The usual short name of the unit of this size."""
     word = next(word for word in known if known[word] == size)
+    if known is not SPEED:
+        return word
     return {"kmh": "km/h", "ms": "m/s", "fts": "ft/s", "ftmin": "ft/min"}.get(word, word)

@@ -85,7 +85,8 @@ def _timetable(rows: ProfileRows, day_count: int) -> tuple[Longs, Ints]:
 
 def _enter(in_force: Ints, rows: ProfileRows, row: Longs, interval: Ints) -> None:
     schedule = rows.schedule[row]
-    in_force[schedule[::-1], interval[::-1]] = row[::-1]
+    in_force[schedule, interval] = row
+    np.minimum.at(in_force, (schedule, interval), row.astype(np.int32))
     earlier = in_force[schedule, interval]
     clashes = (rows.kind[earlier] != rows.kind[row]) | (rows.value[earlier] != rows.value[row])
     if clashes.any():

@@ -21,6 +21,7 @@ from turnsp.tables import Row, units
 from turnsp.tables.columns import Columns
 
 UNIT_NAMES = {"s": "seconds", "min": "minutes", "m": "metres"}
+_OTHER_UNITS = {units.TIME["h"]: "hours", units.TIME["ms"]: "milliseconds"}
 INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "1.#inf"})
 _CLOSED_IN_OSM2PO = 1e6
 _FASTEST_ROAD_M_S = 100
@@ -56,7 +57,11 @@ def given_costs(
                 if rules.times_may_be_minutes:
                     costs, verdict = costs._replace(unit="min"), "minutes, to fit the lengths"
                 request.warn(f"{table.name}: {header!r} names no unit, and was read as {verdict}.")
-        unit = "hours" if seconds_each == units.TIME["h"] else UNIT_NAMES.get(costs.unit)
+        if not costs.unit and measure != "cost":
+            request.warn(
+                f"{table.name}: the unit of {header!r} is not known, so it is a plain cost."
+            )
+        unit = _OTHER_UNITS.get(seconds_each or 0) or UNIT_NAMES.get(costs.unit)
         explain_sides(table, measure, f"cost in {unit}" if unit else "cost, as given")
         return costs
     return None
@@ -80,6 +85,11 @@ def complete_costs(
             raise InputError(f"{table.name} has no cost, time or length. Add one, or give a crs.")
         if is_timed or any(columns.has(s) for m in COSTS[1:] for s in sides_of(table, m)):
             request.say("The cost is the time in seconds, from length and speed.")
+            if lengths.is_doubtful:
+                request.warn(
+                    f"{table.name} gives no unit of length, and metres would make most links "
+                    "shorter than a bus. Name the unit in the header, as in length_km."
+                )
             return Costs(metres / link_speeds(columns, is_open, lengths, rules, request), "s")
         request.say("The cost is the length in metres.")
         return Costs(metres, "m")
@@ -110,6 +120,7 @@ def _read(columns: Columns, measure: str, share: Floats) -> tuple[Costs, float |
     if word == measure and any((np.strings.find(columns.cells(s), ":") > 0).any() for s in sides):
         seconds_each = seconds_each or 1.0
     seconds = seconds_each or (1.0 if word == "travel_time" else None)
+    unit = "" if seconds is None else "s" if seconds <= 1 else "min"
     has_back = table.has(f"{measure}_ba")
     lowest = -MAX_COST if has_back else 0  # pgRouting closes a direction with a negative cost
 
@@ -125,9 +136,8 @@ def _read(columns: Columns, measure: str, share: Floats) -> tuple[Costs, float |
 
         values = columns.values(column, lowest, MAX_COST, may_be_empty=True, read=read_cell)
         values[(values < 0) | (has_back & (values == _CLOSED_IN_OSM2PO))] = np.inf
-        return values * (own / min(seconds or 1.0, 60.0))
+        return values * (own / units.TIME.get(unit, 1.0))
 
-    unit = "" if seconds is None else "s" if seconds == 1 else "min"
     return Costs(both_ways(columns, measure, read) * share[:, None], unit), seconds_each
 
 

@@ -58,7 +58,8 @@ def open_directions(
         return _with_values(columns, back)
     if is_open is None and not is_drawing:
         request.say("No column gives a direction, so each row is one-way.")
-        if table.grid.arrays and len(tail) > 1 and not _has_opposite(tail, head).any():
+        hints_at_more = table.grid.arrays or "0" in columns.categories("dir_flag")[1]
+        if hints_at_more and len(tail) > 1 and not _has_opposite(tail, head).any():
             request.warn(
                 f"{table.name} gives no directions, so every link is one-way. If the roads are "
                 "two-way, add a oneway column."

@@ -3,9 +3,10 @@
 import json
 import mmap
 import re
+import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from turnsp.arrays import Array
 from turnsp.errors import InputError
+from turnsp.files import read_head
 from turnsp.limits import MAX_LINKS, MAX_TABLE_MB
 from turnsp.sources.crs import LON_LAT
 from turnsp.tables.cells import Grid
@@ -37,10 +39,32 @@ def layer_grid(path: Path, layer: str, *, is_titled: bool) -> Grid:
             path, layer=layer, max_features=MAX_LINKS + 1, datetime_as_string=True
         )
         columns = [*zip(about["fields"].tolist(), fields, strict=True)]
+        if read_head(path).startswith(b"SQLite"):
+            columns = _with_stray_text(path, layer, columns)
         if shapes is not None:
             columns = _with_shapes(columns, shapes)
         grid = array_grid(path.name, columns, layer if is_titled else "")
         return grid._replace(crs=_crs_name(about["crs"]))
+
+
+def _with_stray_text(
+    path: Path, layer: str, columns: list[tuple[str, Array]]
+) -> list[tuple[str, Array]]:
+    """SQLite lets a column of numbers hold text, such as street names. GDAL would read it as 0."""
+
+    def quoted(name: str) -> str:
+        return '"' + name.replace('"', '""') + '"'
+
+    def whole(name: str, values: Array) -> Array:
+        source = f"SELECT {quoted(name)} FROM {quoted(layer)}"
+        with suppress(sqlite3.Error):  # a view that needs SpatiaLite, say
+            if database.execute(f"{source} WHERE typeof({quoted(name)}) = 'text'").fetchone():
+                rows = database.execute(f"{source} ORDER BY rowid LIMIT {len(values)}")
+                return np.array([value for (value,) in rows], object)
+        return values
+
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        return [(n, whole(n, v) if v.dtype.kind in "if" else v) for n, v in columns]
 
 
 def parquet_grid(path: Path) -> Grid:

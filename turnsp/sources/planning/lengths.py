@@ -11,6 +11,7 @@ from turnsp.roads.geometry import distance_m
 from turnsp.sources.crs import metres_per_unit, to_lon_lat
 from turnsp.sources.lines import Lines
 from turnsp.sources.planning.link_columns import Conventions, both_ways, explain_sides, sides_of
+from turnsp.sources.planning.topology import Topology
 from turnsp.sources.request import Request
 from turnsp.tables import units
 from turnsp.tables.columns import Columns
@@ -19,6 +20,12 @@ IMPERIAL = (units.LENGTH["mi"], units.LENGTH["ft"])
 # The distance on the map over the length in the table. A road may wind, but has no short cut.
 _PLAUSIBLE = (0.1, 2.0)
 _FITTING = {"km": (0.6, 1.1), "mi": (0.7, 1.1), "ft": (0.85, 1.05)}
+_INFERRED = (
+    "{} gives no unit of length. The coordinates fit {}, so that is used; to be sure, name the "
+    "unit in the header."
+)
+_SHORTEST_TYPICAL_M = 12
+_LEAST_PROJECTED = 100_000
 
 
 class Lengths(NamedTuple):
@@ -26,9 +33,10 @@ class Lengths(NamedTuple):
     unit: float = 1.0  # the table's own
     unit_is_inferred: bool = False
     are_measured: bool = False
+    is_doubtful: bool = False  # metres were assumed, and seem too short
 
 
-def measure(lines: Lines, crs: str) -> Floats:
+def _measure(lines: Lines, crs: str) -> Floats:
     x, y = to_lon_lat(lines.points[:, 0], lines.points[:, 1], crs)
     on_earth = lines.sums(distance_m(x[:-1], y[:-1], x[1:], y[1:]))
     if (scale := metres_per_unit(crs)) is None:
@@ -38,10 +46,10 @@ def measure(lines: Lines, crs: str) -> Floats:
 
 
 def link_lengths(
-    columns: Columns, share: Floats, measured: Floats | None, rules: Conventions, request: Request
+    columns: Columns, layout: Topology, rules: Conventions, request: Request
 ) -> Lengths:
-    """`share` is how much of its row each link is, and `measured` its length on the map."""
     table, sides = columns.table, sides_of(columns.table, "length")
+    measured = _measure(layout.lines, layout.crs) if layout.crs else None
     on_map = None if measured is None else np.column_stack((measured, measured))
     if not any(map(columns.has, sides)):
         return Lengths(on_map, are_measured=True)
@@ -58,7 +66,7 @@ def link_lengths(
             read=lambda row: row.quantity(column, 0, MAX_COST, units.LENGTH, unit) / own,
         )
 
-    given = both_ways(columns, "length", read) * share[:, None]
+    given = both_ways(columns, "length", read) * layout.share[:, None]
     given = np.where(np.isnan(given), given[:, ::-1], given)
     is_inferred = False
     if on_map is not None and (both := (given > 0) & (on_map > 0)).any():
@@ -71,22 +79,37 @@ def link_lengths(
                 )
         elif not stated and not rules.length_units and (word := _fitting_unit(metres_each)):
             unit, is_inferred = units.LENGTH[word], True
-            request.warn(
-                f"{table.name} gives no unit of length. The coordinates fit {word}, so that is "
-                "used; to be sure, name the unit in the header."
-            )
+            request.warn(_INFERRED.format(table.name, word))
         elif not stated and metres_each > 20_000:  # degrees, as a GIS measures on the globe
             request.warn(f"The lengths in {table.name} seem to be degrees, so links are measured.")
             return Lengths(on_map, are_measured=True)
         if not rules.lengths_are_exact:
             _check_fit(table.name, metres_each / unit, request)
+    is_unchecked = not (stated or rules.length_units) and on_map is None
+    if is_unchecked and (word := _unit_on_plane(layout.lines, given[:, 0])):
+        unit, is_inferred = units.LENGTH[word], True
+        request.warn(_INFERRED.format(table.name, word))
     explain_sides(table, "length", f"length in {units.spelling(units.LENGTH, unit)}")
     metres = given * unit
     if on_map is not None and (missing := np.isnan(metres)).any():
         request.say(f"{missing[:, 0].sum():,} link(s) have no length, and are measured on the map.")
         metres[missing] = on_map[missing]
     columns.refuse(np.isnan(metres[:, 0]), sides[0], lambda _: "it is empty")
-    return Lengths(metres, unit, is_inferred)
+    is_doubtful = is_unchecked and bool(np.median(metres) < _SHORTEST_TYPICAL_M)
+    return Lengths(metres, unit, is_inferred, is_doubtful=is_doubtful)
+
+
+def _unit_on_plane(lines: Lines, given: Floats) -> str | None:
+    """Large coordinates of an unnamed system are most likely metres, or else feet."""
+    if not len(lines.points) or np.abs(lines.points).max(axis=1).min() < _LEAST_PROJECTED:
+        return None
+    on_plane = lines.plane_lengths()
+    if not (both := (given > 0) & (on_plane > 0)).any():
+        return None
+    each = float(np.median(on_plane[both] / given[both]))
+    if _fitting_unit(each * units.LENGTH["ft"]) == "mi":
+        return "mi"
+    return word if (word := _fitting_unit(each)) != "ft" else None
 
 
 def _fitting_unit(metres_each: float) -> str | None:

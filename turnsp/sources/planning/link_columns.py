@@ -19,7 +19,8 @@ _MEASURES = {
     "minutes": (),
     "seconds": (),
     "length": ("distance", "len", "dist", "km", "miles", "metres", "meters", "feet"),
-    "speed": ("free_speed", "free_flow_speed", "ff_speed", "ffs", "kmh", "kph", "mph"),
+    "speed": ("free_speed", "free_flow_speed", "ff_speed", "ffs", "kmh", "kph", "mph", "v0_prt",
+              "velocity"),
     "speed_limit": ("maxspeed", "posted_speed", "speed_lim", "spd_limit"),
     "toll": ("is_toll", "tolled", "toll_road", "tollway"),
 }  # fmt: skip
@@ -47,6 +48,7 @@ _COLUMNS = {
     "directed": (),
     "one_way": ("is_one_way",),
     "direction": ("dir", "dir_travel", "travel_direction"),
+    "dir_flag": (),
     "modes": ("allowed_uses", "allowed_modes", "allowed_use", "uses", "mode"),
     "closed": ("is_closed",),
     "geometry": ("wkt", "geom", "the_geom", "shape", "wkt_geom", "geometry_wkt", "geom_way"),

@@ -8,13 +8,13 @@ from turnsp.arrays import Array, Bools, Longs
 from turnsp.errors import InputError
 from turnsp.limits import MAX_LINKS
 from turnsp.network.network import Network, new_network
-from turnsp.roads.roads import Roads
+from turnsp.roads.roads import NodeFlag, Roads
 from turnsp.sources.assemble import Frame, Labels, LinkArrays, NodeArrays, build_roads
 from turnsp.sources.driving_side import driving_side
 from turnsp.sources.planning.costs import complete_costs, given_costs
 from turnsp.sources.planning.directions import open_directions
 from turnsp.sources.planning.ids import positions_in
-from turnsp.sources.planning.lengths import Lengths, link_lengths, measure
+from turnsp.sources.planning.lengths import Lengths, link_lengths
 from turnsp.sources.planning.link_columns import COSTS, Conventions, sides_of
 from turnsp.sources.planning.link_flags import link_flags
 from turnsp.sources.planning.topology import find_topology, names_nodes
@@ -39,8 +39,7 @@ def read_links(
     layout = find_topology(columns, node_table, rules, request)
     columns, ids = columns.where(layout.row), ids[layout.row]
 
-    measured = measure(layout.lines, layout.crs) if layout.crs else None
-    lengths = link_lengths(columns, layout.share, measured, rules, request)
+    lengths = link_lengths(columns, layout, rules, request)
     given = given_costs(columns, layout.share, lengths, rules, request)
     is_plane_drawing = lengths.metres is None and not given and len(layout.lines.points) > 0
     if is_plane_drawing and not any(sides_of(table, name) for name in (*COSTS, "length")):
@@ -55,6 +54,8 @@ def read_links(
         request,
         is_drawing=not names_nodes(table),
     )
+    if request.vehicle.kind == "foot" and not is_open.all():
+        request.say("One-way links are one-way on foot too.")
     costs = complete_costs(columns, given, is_open, lengths, rules, request)
     row, side = _directed_links(table, is_open, np.isinf(costs.values), request)
     if ids.dtype == np.int64 and not rules.keeps_order:
@@ -77,6 +78,7 @@ def read_links(
         flags=link_flags(columns)[row, side],
     )
     roads = build_roads(layout.nodes, links, Frame(costs.unit, True, layout.crs))
+    _check_connectors(table.name, roads, request)
     return network_of(table.name, roads, layout.nodes, layout.crs, request), all_ids
 
 
@@ -135,6 +137,15 @@ def _directed_links(
     if not len(row):
         raise InputError(f"{table.name} has no link that is open.")
     return row, side
+
+
+def _check_connectors(name: str, roads: Roads, request: Request) -> None:
+    has_connectors = any("centroid" in kind.casefold() for kind in roads.class_names)
+    if has_connectors and not (roads.node_flags & int(NodeFlag.CENTROID)).any():
+        request.warn(
+            f"{name} has centroid connectors, but no node is marked as a centroid, so routes may "
+            "cut through zones. Add a node table with an is_centroid column."
+        )
 
 
 def _labels(columns: Columns, column: str, meaning: str) -> Labels:

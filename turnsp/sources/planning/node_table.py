@@ -12,6 +12,7 @@ from turnsp.sources.crs import LON_LAT, settle_crs
 from turnsp.sources.lines import LARGEST_COORDINATE as LARGEST_COORDINATE
 from turnsp.sources.planning.geometries import read_points
 from turnsp.sources.planning.ids import positions_in
+from turnsp.sources.planning.zones import zone_nodes
 from turnsp.sources.request import Request
 from turnsp.tables import Row, Schema, Table
 from turnsp.tables.columns import Columns
@@ -25,7 +26,8 @@ NODE_SCHEMA = Schema(
         "x": ("x_coord", "x_coordinate", "easting"),
         "y": ("y_coord", "y_coordinate", "northing"),
         "geometry": ("wkt", "geom", "the_geom"),
-        "node_type": ("type",),
+        "node_type": ("type", "kind", "category"),
+        "zone": ("zone_id", "taz", "taz_id"),
         "is_centroid": ("centroid", "is_zone", "is_centroi"),
     },
     needs=[
@@ -58,6 +60,7 @@ def read_nodes(table: Table, request: Request) -> tuple[NodeArrays, str | None]:
         request.warn(f"Every node in {table.name} is a centroid, so routes may pass through them.")
     elif is_centroid.any():
         request.say(f"Routes never pass through the {is_centroid.sum():,} centroid(s).")
+    request.zones = zone_nodes(columns, ids, points, is_centroid)
     once = np.flatnonzero(first == np.arange(len(ids)))
     flags = is_centroid[once] * np.uint8(NodeFlag.CENTROID)
     return NodeArrays(ids[once], None if points is None else points[once], flags), crs

@@ -8,7 +8,7 @@ from turnsp.errors import InputError
 from turnsp.files import read_head
 from turnsp.limits import MAX_TABLE_ROWS
 from turnsp.network.network import Network
-from turnsp.sources.formats import Format, recognise
+from turnsp.sources.formats import SHAPEFILE_PARTS, Format, recognise
 from turnsp.sources.planning import gis
 from turnsp.sources.planning.gmns import GMNS_LINKS, GMNS_TABLES, gmns_conventions
 from turnsp.sources.planning.layers import Layers, read_layers
@@ -136,6 +136,7 @@ def _layers(path: Path, form: Format, request: Request) -> Layers:
         raise InputError(
             f"{path.name} needs its .shx, .dbf and .prj files beside it, or in one zip."
         )
+    request.used_files.update(map(path.with_suffix, SHAPEFILE_PARTS))
     return read_layers(path, request)
 
 

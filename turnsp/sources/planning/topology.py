@@ -16,7 +16,7 @@ from turnsp.sources.planning.link_columns import Conventions
 from turnsp.sources.planning.node_table import find_ends, read_nodes
 from turnsp.sources.request import Request
 from turnsp.tables import Table
-from turnsp.tables.columns import Columns
+from turnsp.tables.columns import TEXT, Columns
 
 
 class Topology(NamedTuple):
@@ -60,12 +60,26 @@ def find_topology(
         if nodes:
             flags = np.append(nodes.flags, np.uint8(0))[positions_in(nodes.id, ids)[0]]
         nodes = NodeArrays(ids, _points_from_lines(columns, lines, tail, head, len(ids)), flags)
+    _check_spellings(table.name, nodes.id, request)
     crs = None
     if nodes.points is not None:
         crs, guessed = settle_crs(nodes.points[tail], nodes.points[head], stated)
         request.warn(*guessed)
         lines = between(lines, nodes.points[tail], nodes.points[head])
     return Topology(np.arange(len(tail)), np.ones(len(tail)), tail, head, lines, nodes, crs)
+
+
+def _check_spellings(name: str, ids: Array, request: Request) -> None:
+    """A spreadsheet drops zeros and adds commas in some cells only, which cuts a network apart."""
+    if ids.dtype != TEXT:
+        return
+    plain = np.strings.lstrip(np.strings.replace(ids, ",", ""), "0")
+    odd = np.flatnonzero((plain != ids) & np.strings.isdigit(plain))
+    if len(twice := odd[positions_in(ids, plain[odd])[0] >= 0] if len(odd) else odd):
+        request.warn(
+            f"{name}: {ids[twice[0]]!r} and {plain[twice[0]]!r} are taken as different nodes. "
+            "If they are one, write its id the same way everywhere."
+        )
 
 
 def _lines(columns: Columns, rules: Conventions) -> Lines:

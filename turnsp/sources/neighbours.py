@@ -1,0 +1,43 @@
+"""Name the files beside a network that were not used, and warn of those that look relevant."""
+
+import re
+from pathlib import Path
+
+from turnsp.network.network import Network
+from turnsp.sources import folders
+from turnsp.sources.request import Request
+from turnsp.tables import listed
+
+_CHANGES_ROUTES = re.compile(
+    r"(?i)_tod\b|^lanes?\.xml|^lanedefinitions|changeevents|^segment\.|centroid|closure|penalt"
+)
+_MOST_NAMED = 20
+
+
+def report_neighbours(
+    path: Path,
+    files: list[Path],
+    network: Network,
+    request: Request,
+    *,
+    takes_tables: bool,
+    in_own_folder: bool,
+) -> None:
+    """`takes_tables` is whether tables beside such a file are usually meant to go with it."""
+    used = {file.resolve() for file in request.used_files}
+    unused = [file for file in folders.data_files(files) if file.resolve() not in used]
+    if unused:
+        names = listed((file.name for file in unused), _MOST_NAMED)
+        request.say(f"Files beside {path.name} that are no part of the network: {names}.")
+    own_family = folders.parse_name(path).family
+    for file in unused:
+        role, family, _ = folders.parse_name(file)
+        is_related = family == own_family or (takes_tables and not family) or in_own_folder
+        if is_related and (role == "turn" or (role == "node" and network.layout_is_invented)):
+            request.warn(
+                f"{file.name} is not used. If it holds this network's {role}s, give it as {role}s."
+            )
+        elif (is_related and role == "movement") or (
+            takes_tables and role != "turn" and _CHANGES_ROUTES.search(file.name)
+        ):
+            request.warn(f"{file.name} is not used, and may matter.")
