@@ -88,6 +88,7 @@ class Roads:
     signposts: tuple[Signpost, ...] = ()
     link_timetable: Ints | None = None  # index into `timetables`, whose first never changes
     timetables: tuple[LinkTimetable, ...] = ()
+    closed_point_id: Longs | None = None  # the OSM nodes of streets that the vehicle may not use
 
     @property
     def link_count(self) -> int:

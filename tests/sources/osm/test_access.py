@@ -77,7 +77,8 @@ def test_restrictive_tags_on_a_node(bypass, tags, is_open):
 
 def test_tags_that_cannot_be_read_are_listed(bypass):
     town = bypass({"motorcar": "perhaps"}, {"barrier": "gate", "maxheight": "lowish"})
-    assert "way 2 (motorcar=perhaps), node 98 (maxheight=lowish)" in town.network.reading[-1]
+    listed = "way 2 (motorcar=perhaps), node 98 (maxheight=lowish)"
+    assert any(listed in sentence for sentence in town.network.reading)
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,7 @@ def build_roads(data: OsmData, vehicle: Vehicle, barrier_ids: list[int]) -> Road
         class_names=table.class_names,
         shapes=shapes,
         vehicle=vehicle,
+        closed_point_id=data.closed_point_id,
         link_signpost=link_signpost,
         signposts=signposts,
         link_timetable=link_timetable if link_timetable.any() else None,

@@ -14,6 +14,7 @@ from turnsp.arrays import Floats, Ints, Longs, offsets
 from turnsp.errors import InputError
 from turnsp.roads.roads import Signpost
 from turnsp.roads.vehicle import Vehicle
+from turnsp.roads.vehicle_kinds import CAR
 from turnsp.sources.osm import opl
 from turnsp.sources.osm.barriers import barrier_keys
 from turnsp.sources.osm.conditional import Tags
@@ -27,6 +28,8 @@ _NAME, _REF, _SIDE = (
     re.compile(rf"(?:^T|,){key}=([^,]*)") for key in ("name", "ref", "driving_side")
 )
 _SIGN_TAGS = opl.tag_finder(("ref=", "destination", "junction:ref=", "oneway=-1"))
+_STREET = re.compile(rf"(?:^T|,)highway=(?:{'|'.join(CAR.speeds)}|track)(?:,|$)")
+_NODE_ID = re.compile(r"n(-?\d+)")
 _TO_JSON = str.maketrans("Nnxy", "  ,,")
 _WAYS_AT_ONCE = 20_000
 
@@ -49,6 +52,7 @@ class Ways(NamedTuple):
 class OsmData(NamedTuple):
     ways: Ways
     closed_ways: dict[int, str]  # ways that the vehicle may not use, with their tags as OPL
+    closed_point_id: Longs  # the nodes of those that are streets
     node_tags: dict[int, Tags]
     restrictions: list[Relation]
     crossings: list[Crossing]  # the later overrides the earlier
@@ -104,6 +108,7 @@ def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
     return OsmData(
         _collect(source, sorter.open, sorter.roads),
         sorter.closed,
+        np.unique(np.array(_NODE_ID.findall(",".join(sorter.closed_streets)), np.int64)),
         node_tags,
         [
             relation
@@ -128,6 +133,7 @@ class _WaySorter:
         self.roads: list[Road] = []
         self.open: dict[int, _Way] = {}
         self.closed: dict[int, str] = {}
+        self.closed_streets: list[str] = []  # their nodes
 
     def add(self, number: int, tags: str, nodes: str) -> None:
         relevant = tuple(self.road_tags.findall(tags))
@@ -147,6 +153,8 @@ class _WaySorter:
     def _file(self, number: int, road: int | None, tags: str, nodes: str) -> None:
         if road is None:
             self.closed[number] = tags
+            if _STREET.search(tags):
+                self.closed_streets.append(nodes)
         else:
             self.open[number] = _Way(road, tags, nodes)
 
