@@ -91,7 +91,7 @@ def _flatten(value: Any, arrays: dict[int, Array]) -> Any:
 def _rebuild(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, list):
         return tuple(_rebuild(item, arrays) for item in value)
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or not value:
         return value
     if "array" in value:
         return arrays[value["array"]]
