@@ -7,6 +7,7 @@ import shapely
 import turnsp
 from tests.oracles import random_trips
 from tests.sources.osm.test_osm_rules import ONE_WAY
+from turnsp.roads.snapping import locate
 
 RING = """
 a 1 2 b
@@ -44,14 +45,57 @@ def test_a_point_snaps_to_the_nearest_point_of_any_road(helsinki):
         roads = shapely.MultiLineString(
             [shapes.line(link) * scale for link in range(len(shapes.first))]
         )
-        try:
-            routes = turnsp.alternatives(helsinki, (lat, lon), (60.1699, 24.9384), k=1)
-        except turnsp.NoRouteError:
-            continue
-        if not any("moved" in warning for warning in routes.warnings):
-            point = shapely.Point((lon, lat) * scale)
-            snapped = shapely.Point(routes[0].coordinates[0] * scale)
-            assert point.distance(snapped) == pytest.approx(point.distance(roads), abs=2e-6)
+        point = shapely.Point((lon, lat) * scale)
+        nearest, usual = (
+            locate(helsinki.roads, helsinki.link_index, (lat, lon), "origin", any_road=any_road)
+            for any_road in (True, False)
+        )
+        assert nearest.gap_m == pytest.approx(point.distance(roads) * 111_195, abs=0.01)
+        assert nearest.gap_m - 1e-6 <= usual.gap_m <= nearest.gap_m + 30
+        snapped = shapely.Point((usual.x, usual.y) * scale)
+        assert usual.gap_m == pytest.approx(point.distance(snapped) * 111_195, abs=0.2)
+
+
+BESIDE = """
+a             b
+    1
+        2
+c       3     d
+"""
+TUNNEL, BRIDGE = {"tunnel": "yes"}, {"bridge": "viaduct"}
+MOTORWAY, FERRY = {"highway": "motorway"}, {"highway": None, "route": "ferry", "motorcar": "yes"}
+
+
+@pytest.mark.parametrize(
+    ("tags", "step", "point", "way"),
+    [
+        ({}, 10, "2", "cd"),
+        *((tags, 10, "2", "ab") for tags in (TUNNEL, BRIDGE, MOTORWAY, FERRY)),
+        *((tags, 40, "2", "cd") for tags in (TUNNEL, BRIDGE, MOTORWAY)),
+        *((tags, 5, "3", "cd") for tags in (BRIDGE, MOTORWAY, FERRY)),
+        (TUNNEL, 5, "3", "ab"),
+        (FERRY, 100, "2", "ab"),
+        ({"access": "private"}, 10, "2", "cd"),
+    ],
+)
+def test_an_ordinary_street_wins_when_it_is_about_as_near(scenario, tags, step, point, way):
+    town = scenario(BESIDE, {"ab": {}, "cd": tags}, step=step)
+    roads, index = town.network.roads, town.network.link_index
+    for any_road, wanted in ((False, way), (True, "cd")):
+        place = locate(roads, index, town.places[point], "origin", any_road=any_road)
+        assert {roads.way_id[link] for link, _ in place.on_links} == {town.way_ids[wanted]}
+
+
+@pytest.mark.parametrize("access", ["private", "destination"])
+def test_a_trip_may_start_or_end_on_a_road_that_is_not_for_through_traffic(scenario, access):
+    town = scenario("a b   c 1 d\n\ne         f", {"ab": {}, "bcd": {"access": access}, "aef": {}})
+    assert (town.best("a1"), town.best("1e")) == ("abc1", "1cbae")
+
+
+def test_a_point_lies_on_every_link_that_is_drawn_alike(write):
+    write("nodes.csv", "id,lon,lat\na,11,48\nb,11.01,48")
+    network = turnsp.load(write("links.csv", "from,to,cost\n" + "a,b,1\nb,a,1\n" * 20).parent)
+    assert len(locate(network.roads, network.link_index, (48.001, 11.004), "stop").on_links) == 40
 
 
 def test_geometry_length_and_time_agree(helsinki):

@@ -1,22 +1,44 @@
-"""A tree of bounding boxes over the links, for finding those near a point."""
+"""A tree of bounding boxes over the links, for finding the one nearest a point."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from turnsp.arrays import Floats, Ints, expand, offsets
+from turnsp.arrays import Bytes, Floats, Ints, expand, offsets
 from turnsp.compiled import brief_kernel, leaf_kernel
 from turnsp.roads.geometry import Shapes, curve_order
+from turnsp.structs import Struct
 
 _FAN_OUT = 16
+_TIE = 1e-6
+STACK = 2 * 8 * _FAN_OUT  # a gap and a box for each child, on every level
+ROW = 5  # a link, its distance, and the fraction along it, x and y of its nearest point
+
+# How much further away a road counts as being: so many times its distance, within bounds.
+# A point right on a bridge or a motorway means it. One above a tunnel does not.
+ORDINARY, RAISED, UNDERGROUND, AT_SEA = range(4)
+_HANDICAP_TIMES = (0.0, 4.0, 0.0, 20.0)
+_LEAST_M = (0.0, 0.0, 30.0, 0.0)
+_MOST_M = (0.0, 25.0, 30.0, 500.0)
+LEFT_OUT = 255
 
 
-class LinkIndex(NamedTuple):
-    """Level 0 has a box for each link of `order`; each level above, one for every 16 below."""
+class LinkIndex(Struct):
+    """The first boxes are those of the links in `order`. Each later one holds 16 earlier ones."""
 
     order: Ints
-    level_start: Ints
-    boxes: Floats  # (n, 4): west, south, east, north
+    first_child: Ints  # by box, counted from the first that is not a link's
+    sides: Floats  # of each box in turn: west, south, east, north
+    # As in `Shapes`.
+    x: Floats
+    y: Floats
+    along: Floats
+    first: Ints
+    last: Ints
+
+    @property
+    def boxes(self) -> Floats:
+        return self.sides.reshape(-1, 4)
 
 
 def build_link_index(shapes: Shapes) -> LinkIndex:
@@ -25,12 +47,22 @@ def build_link_index(shapes: Shapes) -> LinkIndex:
     corners = np.column_stack((shapes.x[points], shapes.y[points]))
     boxes = _enclose(corners, corners, offsets(counts)[:-1])
     order = curve_order(boxes[:, 0] + boxes[:, 2], boxes[:, 1] + boxes[:, 3])
-    levels = [boxes[order]]
-    while len(levels[-1]) > 1:
-        below = levels[-1]
+    levels, first_child, done = [boxes[order]], [], 0
+    while len(below := levels[-1]) > 1:
         groups = np.arange(0, len(below), _FAN_OUT, dtype=np.int32)
         levels.append(_enclose(below[:, :2], below[:, 2:], groups))
-    return LinkIndex(order, offsets(np.array([len(level) for level in levels])), np.vstack(levels))
+        first_child.append(done + groups)
+        done += len(below)
+    return LinkIndex(
+        order,
+        np.concatenate([*first_child, [done]]).astype(np.int32),
+        np.vstack(levels).ravel(),
+        np.ascontiguousarray(shapes.x, np.float64),
+        np.ascontiguousarray(shapes.y, np.float64),
+        shapes.along,
+        np.ascontiguousarray(shapes.first, np.int32),
+        np.ascontiguousarray(shapes.last, np.int32),
+    )
 
 
 def _enclose(lows: Floats, highs: Floats, starts: Ints) -> Floats:
@@ -38,72 +70,103 @@ def _enclose(lows: Floats, highs: Floats, starts: Ints) -> Floats:
 
 
 @brief_kernel
-def links_near(
+def nearest_links(
     index: LinkIndex,
-    lines: tuple[Floats, Floats, Floats, Ints, Ints],
-    point: tuple[float, float],
-    scale: tuple[float, float],
+    standing: Bytes,
+    x: float,
+    y: float,
+    x_scale: float,
+    y_scale: float,
     reach: float,
-    slack: float,
-) -> Floats:
-    """Links within `reach` of the point, and within `slack` of the nearest one.
+    work: Floats,
+) -> int:
+    """Count the links that tie for nearest, within `reach`. The scales turn x and y to distance.
 
-    `lines` are the x, y, along, first and last of `Shapes`; `scale` turns x and y into distance.
-    Each row is a link, its distance, the fraction along it of its nearest point, and that
-    point's x and y. Rows a little beyond the slack may be included.
+    `standing` is by link: `ORDINARY`, or another of those. After `STACK` numbers of scratch space,
+    `work` gets a `ROW` for as many of the links as it has room for.
     """
-    found = []
-    top = len(index.level_start) - 2
-    stack = [(0.0, top, 0)]
-    while stack:
-        gap, level, position = stack.pop()
-        if gap > reach:
+    least, count, size = math.inf, 0, 2
+    work[0], work[1] = 0.0, len(index.sides) // 4 - 1
+    while size:
+        size -= 2
+        box = int(work[size + 1])
+        if work[size] > reach:
             continue
-        if level == 0:
-            row = _project(lines, index.order[position], point, scale)
-            if row[1] <= reach:
-                found.append(row)
-                reach = min(reach, row[1] + slack)
+        if box >= len(index.order):
+            size = _push_children(index, box, x, y, x_scale, y_scale, reach, work, size)
             continue
-        start, bottom = index.level_start[level - 1], len(stack)
-        size = index.level_start[level] - start
-        for child in range(position * _FAN_OUT, min((position + 1) * _FAN_OUT, size)):
-            box = index.boxes[start + child]
-            east = max(box[0] - point[0], point[0] - box[2], 0.0) * scale[0]
-            north = max(box[1] - point[1], point[1] - box[3], 0.0) * scale[1]
-            stack.append((np.sqrt(east * east + north * north), level - 1, child))
-            if len(stack) > bottom + 1 and stack[-2][0] < stack[-1][0]:  # visit the nearest first
-                stack[-2], stack[-1] = stack[-1], stack[-2]
-    rows = np.empty((len(found), 5))
-    for number, row in enumerate(found):
-        for column in range(5):
-            rows[number, column] = row[column]
-    return rows
+        link = index.order[box]
+        if standing[link] == LEFT_OUT:
+            continue
+        gap, segment, share = _project(index, link, x, y, x_scale, y_scale)
+        kind = standing[link]
+        score = gap + _clamp(gap * _HANDICAP_TIMES[kind], _LEAST_M[kind], _MOST_M[kind])
+        if gap > reach or score > least + _TIE:
+            continue
+        if score < least - _TIE:
+            least, count = score, 0
+            reach = least + _TIE if least < reach else reach
+        row = STACK + ROW * count
+        count += 1
+        if row < len(work):
+            along, start = index.along, index.along[index.first[link]]
+            span = along[index.last[link]] - start
+            reached = along[segment] + share * (along[segment + 1] - along[segment]) - start
+            work[row], work[row + 1] = link, gap
+            work[row + 2] = _clamp(reached / span, 0.0, 1.0) if span != 0 else 0.0
+            work[row + 3] = index.x[segment] + share * (index.x[segment + 1] - index.x[segment])
+            work[row + 4] = index.y[segment] + share * (index.y[segment + 1] - index.y[segment])
+    return count
+
+
+@leaf_kernel
+def _push_children(
+    index: LinkIndex,
+    box: int,
+    x: float,
+    y: float,
+    x_scale: float,
+    y_scale: float,
+    reach: float,
+    stack: Floats,
+    size: int,
+) -> int:
+    """Leaves the nearest on top. Returns the stack's new size."""
+    bottom, sides, parent = size, index.sides, box - len(index.order)
+    for child in range(index.first_child[parent], index.first_child[parent + 1]):
+        east = (x - _clamp(x, sides[4 * child], sides[4 * child + 2])) * x_scale
+        north = (y - _clamp(y, sides[4 * child + 1], sides[4 * child + 3])) * y_scale
+        gap, place = math.sqrt(east * east + north * north), size
+        if gap <= reach:
+            if size > bottom and stack[size - 2] < gap:
+                place -= 2
+                stack[size], stack[size + 1] = stack[place], stack[place + 1]
+            stack[place], stack[place + 1] = gap, child
+            size += 2
+    return size
 
 
 @leaf_kernel
 def _project(
-    lines: tuple[Floats, Floats, Floats, Ints, Ints],
-    link: int,
-    point: tuple[float, float],
-    scale: tuple[float, float],
-) -> tuple[float, float, float, float, float]:
-    x, y, along, first, last = lines
-    nearest, segment, share = np.inf, first[link], 0.0
-    for at in range(min(first[link], last[link]), max(first[link], last[link])):
-        east, north = (point[0] - x[at]) * scale[0], (point[1] - y[at]) * scale[1]
-        run, rise = (x[at + 1] - x[at]) * scale[0], (y[at + 1] - y[at]) * scale[1]
+    index: LinkIndex, link: int, x: float, y: float, x_scale: float, y_scale: float
+) -> tuple[float, int, float]:
+    """The distance to a link, the point that starts its nearest segment, and how far along that."""
+    first, last = index.first[link], index.last[link]
+    if first > last:
+        first, last = last, first
+    nearest, segment, share = math.inf, first, 0.0
+    for at in range(first, last):
+        east, north = (x - index.x[at]) * x_scale, (y - index.y[at]) * y_scale
+        run = (index.x[at + 1] - index.x[at]) * x_scale
+        rise = (index.y[at + 1] - index.y[at]) * y_scale
         square = run * run + rise * rise
-        part = min(max((east * run + north * rise) / square, 0.0), 1.0) if square > 0 else 0.0
-        gap = (east - part * run) ** 2 + (north - part * rise) ** 2
-        if gap < nearest:
-            nearest, segment, share = gap, at, part
-    span = along[last[link]] - along[first[link]]
-    reached = along[segment] + share * (along[segment + 1] - along[segment]) - along[first[link]]
-    return (
-        float(link),
-        np.sqrt(nearest),
-        min(max(reached / span, 0.0), 1.0) if span != 0 else 0.0,
-        x[segment] + share * (x[segment + 1] - x[segment]),
-        y[segment] + share * (y[segment + 1] - y[segment]),
-    )
+        part = _clamp((east * run + north * rise) / square, 0.0, 1.0) if square > 0 else 0.0
+        east, north = east - part * run, north - part * rise
+        if east * east + north * north < nearest:
+            nearest, segment, share = east * east + north * north, at, part
+    return math.sqrt(nearest), segment, share
+
+
+@leaf_kernel
+def _clamp(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value

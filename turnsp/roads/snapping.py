@@ -3,22 +3,37 @@
 import math
 from collections.abc import Hashable
 from numbers import Real
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from turnsp.arrays import Bools, Floats
+from turnsp.arrays import Bools, Bytes
 from turnsp.errors import InputError
 from turnsp.limits import MAX_RECONNECT_M, MAX_SNAP_M
 from turnsp.roads.geometry import METRES_PER_DEGREE
-from turnsp.roads.link_index import LinkIndex, links_near
-from turnsp.roads.roads import Roads, as_integer
+from turnsp.roads.link_index import (
+    AT_SEA,
+    LEFT_OUT,
+    ORDINARY,
+    RAISED,
+    ROW,
+    STACK,
+    UNDERGROUND,
+    LinkIndex,
+    nearest_links,
+)
+from turnsp.roads.roads import LinkFlag, Roads, as_integer
 
 Point: TypeAlias = tuple[float, float]
 Location: TypeAlias = Point | Hashable
 
 _AT_JUNCTION_M = 0.15  # a junction's coordinates, rounded to six decimals, still mean the junction
 _AT_JUNCTION_SHARE = 1e-9  # of a link's length, on a plane
+_USUAL_TIES = 16
+_POINT_TYPES = (tuple, list, np.ndarray)
+_REAL = (float, int, Real)  # the first two are much quicker to check
+_STANDINGS: WeakKeyDictionary[Roads, Bytes] = WeakKeyDictionary()
 
 
 class Place(NamedTuple):
@@ -36,20 +51,26 @@ class Place(NamedTuple):
         return (self.node, self.on_links) == (other.node, other.on_links)
 
 
-def locate(roads: Roads, index: LinkIndex, location: Location, role: str) -> Place:
-    """Find the place for a (lat, lon) or a node id. `role` names it in messages."""
-    if not isinstance(location, tuple | list | np.ndarray):
+def locate(
+    roads: Roads, index: LinkIndex, location: Location, role: str, *, any_road: bool = False
+) -> Place:
+    """Find the place for a (lat, lon) or a node id. `role` names it in messages.
+
+    An ordinary street wins over a tunnel, bridge, motorway or ferry that is only a little nearer,
+    unless the point picks out `any_road`, as when closing one.
+    """
+    if not isinstance(location, _POINT_TYPES):
         return _named_place(roads, location, role)
-    if roads.node_id.dtype == object and roads.find_node(location) is not None:
+    if roads.node_id.dtype.hasobject and roads.find_node(location) is not None:
         return _named_place(roads, location, role)  # a graph whose node ids are tuples
 
     lat, lon = point = _checked_point(location, role, geographic=roads.shapes.geographic)
     reach = MAX_SNAP_M if roads.shapes.geographic else math.inf
-    place = _nearest(roads, _near(roads, index, point, reach, 1e-6), point)
-    if place is not None:
+    standing = np.zeros(roads.link_count, np.uint8) if any_road else _standing(roads)
+    if place := _nearest(roads, index, standing, point, reach):
         return place
     message = f"The {role} ({lat:g}, {lon:g}) is more than 1 km from any road in this network."
-    if abs(lon) <= 90 and len(_near(roads, index, (lon, lat), reach, 0.0)):
+    if abs(lon) <= 90 and _nearest(roads, index, standing, (lon, lat), reach):
         raise InputError(f"{message} Latitude and longitude look swapped: try ({lon:g}, {lat:g}).")
     raise InputError(f"{message} Choose a point nearer a road.")
 
@@ -58,18 +79,33 @@ def reconnect(roads: Roads, index: LinkIndex, place: Place, connected: Bools) ->
     """The nearest place on a `connected` link, if there is one close to where the caller asked."""
     if place.asked is None or not roads.shapes.geographic:
         return None
-    rows = _near(roads, index, place.asked, MAX_RECONNECT_M, math.inf)
-    return _nearest(roads, rows[connected[rows[:, 0].astype(np.int32)]], place.asked)
+    standing = np.where(connected, _standing(roads), np.uint8(LEFT_OUT))
+    return _nearest(roads, index, standing, place.asked, MAX_RECONNECT_M)
 
 
-def _checked_point(location: object, role: str, *, geographic: bool) -> Point:
-    values = list(location) if np.ndim(np.array(location, object)) == 1 else []  # type: ignore[call-overload]
-    if len(values) != 2 or not all(isinstance(v, Real) and abs(v) < 1e15 for v in values):  # type: ignore[operator]
+def _standing(roads: Roads) -> Bytes:
+    """By link: how likely a place it is for a trip to start or end."""
+    if (standing := _STANDINGS.get(roads)) is None:
+        standing = np.full(roads.link_count, ORDINARY, np.uint8)
+        if roads.shapes.geographic:
+            standing[roads.links_with(LinkFlag.BRIDGE) | (roads.rank == 0)] = RAISED
+            standing[roads.links_with(LinkFlag.TUNNEL)] = UNDERGROUND
+            standing[roads.links_with(LinkFlag.FERRY)] = AT_SEA
+        _STANDINGS[roads] = standing
+    return standing
+
+
+def _checked_point(location: Any, role: str, *, geographic: bool) -> Point:
+    try:
+        lat, lon = location
+    except (TypeError, ValueError):
+        lat = lon = None
+    if not (isinstance(lat, _REAL) and isinstance(lon, _REAL) and abs(lat) + abs(lon) < 1e15):
         raise InputError(
             f"The {role} must be (latitude, longitude) as two finite numbers, or a node id; "
             f"got {location!r}."
         )
-    lat, lon = map(float, values)
+    lat, lon = float(lat), float(lon)
     if geographic and (abs(lat) > 90 or abs(lon) > 180):
         hint = " They look swapped." if abs(lon) <= 90 and abs(lat) <= 180 else ""
         raise InputError(
@@ -78,41 +114,40 @@ def _checked_point(location: object, role: str, *, geographic: bool) -> Point:
     return lat, lon
 
 
-def _near(roads: Roads, index: LinkIndex, point: Point, reach: float, slack: float) -> Floats:
-    shapes = roads.shapes
-    scale = (1.0, 1.0)
-    if shapes.geographic:
-        scale = (METRES_PER_DEGREE * math.cos(math.radians(point[0])), METRES_PER_DEGREE)
-    lines = (shapes.x, shapes.y, shapes.along, shapes.first, shapes.last)
-    return links_near(index, lines, point[::-1], scale, reach, slack)
-
-
-def _nearest(roads: Roads, rows: Floats, asked: Point) -> Place | None:
-    if not len(rows):
+def _nearest(
+    roads: Roads, index: LinkIndex, standing: Bytes, asked: Point, reach: float
+) -> Place | None:
+    x_scale = y_scale = 1.0
+    if geographic := roads.shapes.geographic:
+        x_scale, y_scale = METRES_PER_DEGREE * math.cos(math.radians(asked[0])), METRES_PER_DEGREE
+    room, count = 0, _USUAL_TIES
+    while count > room:
+        room, work = count, np.empty(STACK + ROW * count)
+        count = nearest_links(index, standing, asked[1], asked[0], x_scale, y_scale, reach, work)
+    if not count:
         return None
-    found = sorted(rows.tolist(), key=lambda row: (row[1], row[0]))
-    number, gap, fraction, x, y = found[0]
-    link, shapes = int(number), roads.shapes
+    rows = sorted(work[STACK : STACK + ROW * count].reshape(count, ROW).tolist())
+    number, gap, fraction, x, y = rows[0]
+    link, tail, head = int(number), roads.tail.item, roads.head.item
     margin = _AT_JUNCTION_SHARE
-    if shapes.geographic:
-        length = abs(float(shapes.along[shapes.last[link]] - shapes.along[shapes.first[link]]))
+    if geographic:
+        along = index.along.item
+        length = abs(along(index.last.item(link)) - along(index.first.item(link)))
         margin = _AT_JUNCTION_M / max(length, _AT_JUNCTION_M)
-    if min(fraction, 1 - fraction) <= margin:
-        node = int(roads.tail[link] if fraction < 0.5 else roads.head[link])
-        return _node_place(roads, node)._replace(asked=asked, gap_m=gap)
+    if fraction <= margin or 1 - fraction <= margin:
+        return _node_place(roads, tail(link) if fraction < 0.5 else head(link), asked, gap)
     # Every link through this very spot: the other direction, and parallel links drawn alike.
-    ends = {roads.tail[link], roads.head[link]}
-    on_links = {
-        int(row[0]): row[2]
-        for row in found
-        if math.dist(row[3:], (x, y)) <= 1e-12 * (1 + abs(x) + abs(y))
-        and {roads.tail[int(row[0])], roads.head[int(row[0])]} == ends
-    }
-    return Place(x, y, on_links=tuple(sorted(on_links.items())), asked=asked, gap_m=gap)
+    on_links, ends = [(link, fraction)], {tail(link), head(link)}
+    for number, _, fraction, other_x, other_y in rows[1:]:
+        is_here = abs(other_x - x) + abs(other_y - y) <= 2e-12 * (1 + abs(x) + abs(y))
+        if is_here and {tail(other := int(number)), head(other)} == ends:
+            on_links.append((other, fraction))
+    return Place(x, y, None, tuple(on_links), None, asked, gap)
 
 
-def _node_place(roads: Roads, node: int) -> Place:
-    return Place(*roads.node_position(node), node, node_id=roads.node_id.item(node))
+def _node_place(roads: Roads, node: int, asked: Point | None = None, gap: float = 0.0) -> Place:
+    x, y, node_id = roads.node_x.item(node), roads.node_y.item(node), roads.node_id.item(node)
+    return Place(x, y, node, (), node_id, asked, gap)
 
 
 def _named_place(roads: Roads, node_id: Hashable, role: str) -> Place:
