@@ -36,9 +36,7 @@ def lines(source: Unpacked, scratch: Path, kinds: Any, handlers: list[Any]) -> I
     check_unpacked_size("The road network", path.stat().st_size)
     with path.open(encoding="utf-8", errors="replace", newline="\n") as file:
         for line in file:
-            fields = line[:-1].split(" ")
-            if not source.deleted or (line[0], int(fields[0][1:])) not in source.deleted:
-                yield fields
+            yield line[:-1].split(" ")
 
 
 def tag_finder(key_starts: Iterable[str]) -> re.Pattern[str]:

@@ -1,65 +1,163 @@
-"""Recognise an OSM file by its content, and put XML into the one form that libosmium reads."""
+"""Recognise an OSM file by its content, and put it into a form that libosmium reads rightly."""
 
 import bz2
 import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
-from xml.parsers import expat
 
+import numpy as np
+import osmium
+
+from turnsp.arrays import Longs
 from turnsp.errors import InputError
 from turnsp.files import check_unpacked_size, read_head
+from turnsp.sources.osm import file_elements
+from turnsp.sources.osm.file_elements import KINDS, MALFORMED, Element
+from turnsp.sources.osm.file_paths import readable
+from turnsp.sources.osm.file_rewriting import NoCoordinatesError, rewrite
 
 _BLOCK = 1 << 22
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
-_DELETION = re.compile(r"""action\s*=\s*["']delete|visible\s*=\s*["']false""")
-_FAILED_QUERY = re.compile(r"<remark>\s*(runtime error[^<]*)")
+_FAILED_QUERY = re.compile(r'remark(?:>|"\s*:\s*")\s*(runtime error(?:[^<"\\]|\\.|"(?=[ \w]))*)')
+_JSON_START = re.compile(rb'(?s)\s*\{.*"elements"\s*:\s*\[')
+# Deleted objects, and what Overpass adds for `out center` and `out geom`.
+_UNUSUAL_XML = [
+    re.compile(pattern)
+    for pattern in (
+        r"""action\s*=\s*["']delete""",
+        r"""visible\s*=\s*["']false""",
+        r"<center\s",
+        r"<nd\s[^>]*lat\s*=",
+    )
+]
+_IDS = {
+    kind: re.compile(rf"""<{kind}\s(?:[^>]*?\s)??id\s*=\s*["'](-?\d{{1,18}})""") for kind in KINDS
+}
+_COORDINATE = re.compile(r"<node\s[^>]*lat\s*=")
+_FROM_OSMNX = "OSMnx wrote this file, and it saves no turn restrictions."
 
 
 class Unpacked(NamedTuple):
     path: Path
     format: str
-    deleted: frozenset[tuple[str, int]] = frozenset()  # ("n", "w" or "r"; id)
+    notes: tuple[str, ...] = ()  # how the file was understood, where that is not obvious
+    deleted: frozenset[tuple[str, int]] = frozenset()
 
 
 def is_pbf(head: bytes) -> bool:
     return b"OSMHeader" in head[:32]
 
 
+def is_overpass_json(text: bytes) -> bool:
+    """`text` is the start of a file, with no byte-order mark."""
+    return bool(_JSON_START.match(text)) and b'"FeatureCollection"' not in text
+
+
 def unpack(path: Path, scratch: Path) -> Unpacked:
-    head = read_head(path)
-    if is_pbf(head):
-        return Unpacked(path, "pbf")
-    opener = gzip.open if head[:2] == b"\x1f\x8b" else bz2.open if head[:3] == b"BZh" else open
-    plain, has_deletions, size, tail = scratch / "plain.osm", False, 0, ""
+    """`scratch` comes from `file_paths.scratch_folder`."""
     try:
-        with opener(path, "rb") as source, plain.open("w", encoding="utf-8") as target:
-            block = source.read(_BLOCK)
-            decoder = codecs.getincrementaldecoder(_encoding(block))()
-            text = _standard_start(decoder.decode(block), path.name)
-            while block:
-                size += len(block)
-                check_unpacked_size(path.name, size)
-                has_deletions = has_deletions or bool(_DELETION.search(tail + text))
-                if failure := _FAILED_QUERY.search(tail + text):
-                    raise InputError(
-                        f"{path.name} is incomplete: the server said {failure[1].strip()!r}. "
-                        "Download it again."
-                    )
-                target.write(text)
-                tail, block = text[-40:], source.read(_BLOCK)
-                text = decoder.decode(block)
-        return Unpacked(plain, "osm", _deleted(plain) if has_deletions else frozenset())
-    except (OSError, EOFError, zlib.error, UnicodeError, LookupError, expat.ExpatError) as error:
+        if is_pbf(read_head(path)):
+            return _pbf(readable(path, scratch), scratch)
+        return _text(path, scratch)
+    except InputError:
+        raise
+    except NoCoordinatesError:
+        raise InputError(
+            f"{path.name} has ways, but no coordinates for their nodes. Export the nodes too: "
+            "in Overpass, end the query with (._;>;);out; or with out geom;"
+        ) from None
+    except (OSError, EOFError, zlib.error, *MALFORMED) as error:
         raise damaged(path, error) from error
 
 
+def _pbf(path: Path, scratch: Path) -> Unpacked:
+    with osmium.io.Reader(osmium.io.File(str(path), "pbf"), osmium.osm.NOTHING) as reader:
+        header = reader.header()
+    features = [header.get(f"pbf_optional_feature_{number}") for number in range(8)]
+    if header.has_multiple_object_versions or "LocationsOnWays" in features:
+        return _rewritten(file_elements.from_pbf, path, scratch)
+    return Unpacked(path, "pbf")
+
+
+def _text(path: Path, scratch: Path) -> Unpacked:
+    plain, blocks = scratch / "plain.osm", _decoded(path)
+    start = next(blocks, "")
+    is_json = is_overpass_json(start[:100_000].encode())
+    if not is_json:
+        start = _standard_start(start, path.name)
+    survey = _Survey(path.name)
+    with plain.open("w", encoding="utf-8") as target:
+        for text in chain([start], blocks):
+            survey.add(text)
+            target.write(text)
+    if is_json:
+        return _rewritten(file_elements.from_json, plain, scratch)
+    if re.search(r"""<osm\s[^>]*generator\s*=\s*["']OSMnx""", start[:100_000]):
+        return _rewritten(file_elements.from_osmnx_xml, plain, scratch, _FROM_OSMNX)
+    if survey.is_unusual or not survey.has_coordinates or survey.repeats_an_object():
+        return _rewritten(file_elements.from_xml, plain, scratch)
+    return Unpacked(plain, "osm")
+
+
+def _rewritten(
+    read: Callable[[Path], Iterator[Element]], path: Path, scratch: Path, *notes: str
+) -> Unpacked:
+    target = scratch / "rewritten.pbf"
+    return Unpacked(target, "pbf", (*notes, *rewrite(partial(read, path), target)))
+
+
+class _Survey:
+    """What the text of a file shows, without parsing it."""
+
+    def __init__(self, name: str) -> None:
+        self.is_unusual = self.has_coordinates = False
+        self._name, self._tail = name, ""
+        self._ids: dict[str, list[Longs]] = {kind: [] for kind in KINDS}
+
+    def add(self, block: str) -> None:
+        text = self._tail + block
+        if failure := _FAILED_QUERY.search(text):
+            raise InputError(
+                f"{self._name} is incomplete: the server said {failure[1].strip()[:200]!r}. "
+                "Download it again."
+            )
+        self.is_unusual = self.is_unusual or any(each.search(text) for each in _UNUSUAL_XML)
+        self.has_coordinates = self.has_coordinates or bool(_COORDINATE.search(text))
+        # The last tag may go on in the next block.
+        cut = text.rfind("<", -2000) if "<" in text[-2000:] else max(len(text) - 2000, 0)
+        for kind, pattern in _IDS.items():
+            self._ids[kind].append(np.array(pattern.findall(text, 0, cut), np.int64))
+        self._tail = text[cut:]
+
+    def repeats_an_object(self) -> bool:
+        ids = (np.sort(np.concatenate(parts)) for parts in self._ids.values())
+        return any((np.diff(each) == 0).any() for each in ids)
+
+
+def _decoded(path: Path) -> Iterator[str]:
+    head, size = read_head(path), 0
+    opener = gzip.open if head[:2] == b"\x1f\x8b" else bz2.open if head[:3] == b"BZh" else open
+    with opener(path, "rb") as source:
+        block = source.read(_BLOCK)
+        decoder = codecs.getincrementaldecoder(_encoding(block))()
+        while block:
+            size += len(block)
+            check_unpacked_size(path.name, size)
+            yield decoder.decode(block)
+            block = source.read(_BLOCK)
+
+
 def damaged(path: Path, error: Exception) -> InputError:
+    reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).partition("\n")[0]
     return InputError(
-        f"{path.name} is damaged, cut short or not an OpenStreetMap file ({error}). "
+        f"{path.name} is damaged, cut short or not an OpenStreetMap file ({reason}). "
         "Download or export it again."
     )
 
@@ -82,28 +180,15 @@ def _encoding(start: bytes) -> str:
 
 
 def _standard_start(text: str, name: str) -> str:
-    """Drop the declaration, which may no longer be true, and supply a missing version."""
+    """Drop the declaration, which may no longer be true, and state the version libosmium wants."""
     declaration = _DECLARATION.match(text)
     text = text[declaration.end() :] if declaration else text
     root = re.search(r"<osm(\s[^>]*)?>", text[:100_000])
+    if root is None and "<osmChange" in text[:100_000]:
+        raise InputError(f"{name} lists changes to a map, not a map. Apply it to an extract first.")
     if root is None:
-        raise InputError(f"{name} is not an OpenStreetMap file: it is neither PBF nor OSM XML.")
-    if re.search(r"\sversion\s*=", root[0]):
-        return text
-    return f'{text[: root.start()]}<osm version="0.6"{text[root.start() + 4 :]}'
-
-
-def _deleted(path: Path) -> frozenset[tuple[str, int]]:
-    """Editors keep deleted objects in the file, and libosmium does not tell them apart."""
-    deleted = set()
-
-    def note(tag: str, attributes: dict[str, str]) -> None:
-        is_gone = attributes.get("action") == "delete" or attributes.get("visible") == "false"
-        if is_gone and re.fullmatch(r"-?\d{1,18}", attributes.get("id", "")):
-            deleted.add((tag[0], int(attributes["id"])))
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = note
-    with path.open("rb") as file:
-        parser.ParseFile(file)
-    return frozenset(deleted)
+        raise InputError(
+            f"{name} is not an OpenStreetMap file: it is not PBF, OSM XML or Overpass JSON."
+        )
+    others = re.sub(r"""\sversion\s*=\s*(["']).*?\1""", "", root[1] or "")
+    return f'{text[: root.start()]}<osm version="0.6"{others}>{text[root.end() :]}'

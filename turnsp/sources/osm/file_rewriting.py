@@ -1,0 +1,114 @@
+"""Write OSM objects as a plain PBF file: one version of each, and coordinates on the nodes."""
+
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import compress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import osmium
+
+from turnsp.sources.osm.file_elements import KINDS, Element
+
+_NO_NODES = (
+    "The ways carry their own coordinates and the file has no nodes, so gates, bollards and "
+    "signals are unknown."
+)
+_NO_NODE_IDS = "Ways list no node ids, so they are joined where they have a point in common."
+
+
+class NoCoordinatesError(Exception):
+    """There are ways, and nothing says where they run."""
+
+
+class _Node(NamedTuple):
+    """libosmium takes anything with these attributes, and this is quicker than its own class."""
+
+    id: int
+    location: tuple[float, float]
+    tags: dict[str, str]
+
+
+def write_pbf(elements: Iterable[Element], path: Path) -> Counter[str]:
+    """Returns how many of each kind were written. A node with no coordinates is left out."""
+    counts: Counter[str] = Counter()
+    mutable = osmium.osm.mutable
+    file = osmium.io.File(str(path), "pbf,add_metadata=false")
+    with osmium.SimpleWriter(file, overwrite=True) as writer:
+        for element in elements:
+            kind, number, tags = element["type"], element["id"], element.get("tags") or {}
+            if kind == "way":
+                writer.add_way(mutable.Way(id=number, tags=tags, nodes=element.get("nodes", [])))
+            elif kind == "relation":
+                members = [
+                    (member["type"][0], member["ref"], member.get("role", ""))
+                    for member in element.get("members", ())
+                ]
+                writer.add_relation(mutable.Relation(id=number, tags=tags, members=members))
+            elif "lat" in element:
+                writer.add_node(_Node(number, (element["lon"], element["lat"]), tags))
+            else:
+                continue
+            counts[kind] += 1
+    return counts
+
+
+def rewrite(read: Callable[[], Iterator[Element]], path: Path) -> list[str]:
+    """Write the latest state of what `read` gives. Returns what a user should know about it."""
+    notes: list[str] = []
+    counts = write_pbf(_with_nodes_of_ways(_latest(read, notes), notes), path)
+    if counts["way"] and not counts["node"]:
+        raise NoCoordinatesError
+    return notes
+
+
+def _latest(read: Callable[[], Iterator[Element]], notes: list[str]) -> Iterator[Element]:
+    """Of each object its highest version, unless that deletes it.
+
+    Overpass repeats objects without their tags, so among equals one with tags wins.
+    """
+    flat = array("q")
+    for element in read():
+        kind, version = KINDS.index(element["type"]), element.get("version", 0)
+        flat.extend((kind, element["id"], version, bool(element.get("tags"))))
+    kinds, ids, versions, has_tags = np.frombuffer(flat, np.int64).reshape(-1, 4).T
+    order = np.lexsort((has_tags, versions, ids, kinds))
+    is_outdone = np.zeros(len(order), bool)
+    is_outdone[order[:-1]] = (np.diff(ids[order]) == 0) & (np.diff(kinds[order]) == 0)
+    is_older = is_outdone[order[:-1]] & (versions[order[:-1]] > 0) & (np.diff(versions[order]) > 0)
+    if older := np.count_nonzero(is_older):
+        notes.append(
+            f"The file holds history. Its latest state is used, and not {older:,} earlier "
+            "version(s)."
+        )
+    deleted = 0
+    for element in compress(read(), (~is_outdone).tolist()):
+        if element.get("visible", True):
+            yield element
+        else:
+            deleted += 1
+    if deleted:
+        notes.append(f"{deleted:,} object(s) are marked as deleted, and are left out.")
+
+
+def _with_nodes_of_ways(elements: Iterable[Element], notes: list[str]) -> Iterator[Element]:
+    """Overpass's `out geom` gives coordinates along each way, and need not give the nodes."""
+    implied: dict[int, tuple[float, float]] = {}
+    invented_ids: dict[tuple[float, float] | None, int] = {}
+    has_nodes = False
+    for element in elements:
+        has_nodes = has_nodes or element["type"] == "node"
+        if element["type"] == "way" and any(geometry := element.get("geometry") or ()):
+            points = [(point["lon"], point["lat"]) if point else None for point in geometry]
+            if not element.get("nodes"):
+                element["nodes"] = [
+                    invented_ids.setdefault(point, -1 - len(invented_ids)) for point in points
+                ]
+            pairs = zip(element["nodes"], points, strict=True)
+            implied.update((node, point) for node, point in pairs if point)
+        yield element
+    for node, (lon, lat) in sorted(implied.items()):
+        yield {"type": "node", "id": node, "lon": lon, "lat": lat}
+    notes += [_NO_NODES] * bool(implied and not has_nodes) + [_NO_NODE_IDS] * bool(invented_ids)
