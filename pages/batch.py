@@ -5,7 +5,7 @@ import streamlit as st
 from turnsp.files import bundled
 from turnsp.limits import MAX_APP_TRIPS
 from turnsp.ui.frame import page
-from turnsp.ui.map.maps import show_map
+from turnsp.ui.map.view import show_map
 from turnsp.ui.sidebar.network_panel import network_panel
 from turnsp.ui.sidebar.settings_panel import settings_panel
 from turnsp.ui.state.store import store
@@ -54,8 +54,6 @@ with page("Batch") as visit:
             st.caption("The map adds both directions, with trips shared out by path-size logit.")
 
     with map_column:
-        show_map(
-            visit, "batch", {"flows": result and result.flow_layer}, height=MAP_HEIGHT, small=True
-        )
+        show_map(visit, "batch", {"flows": result and result.flow_layer}, height=MAP_HEIGHT)
     if result:
         batch_panel.show_failures(result.report)

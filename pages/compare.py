@@ -6,23 +6,23 @@ from turnsp.routes.route_set import Routes
 from turnsp.ui.frame import page
 from turnsp.ui.sidebar.network_panel import network_panel
 from turnsp.ui.sidebar.settings_panel import settings_panel
-from turnsp.ui.sidebar.trip_panel import trip_panel
-from turnsp.ui.text import plain
 from turnsp.ui.views import comparison
+from turnsp.ui.views.html import show
+from turnsp.ui.views.place_fields import place_fields
+from turnsp.ui.views.what_ifs import show_what_ifs
+from turnsp.ui.views.workspace import instead_of_routes
 
 with page("Compare") as visit:
     with st.sidebar:
         network_panel(visit)
-        trip_panel(visit)
         settings_panel(visit, with_method=False)
 
-    found = visit.routes()
+    found = visit.routes(k=1)
+    with st.container(key="ends-in-a-row", gap="xsmall"):
+        place_fields(visit, found if isinstance(found, Routes) else ())
+        show_what_ifs(visit)
     if isinstance(found, Routes):
         comparison.side_by_side(visit)
         comparison.count_chart(visit)
-    elif found is None:
-        st.info(
-            "Choose a trip first: type its ends in the sidebar, or click them on the Routes page."
-        )
     else:
-        st.error(plain(found))
+        show(instead_of_routes(visit, found, "Type the {}, or click it on the Routes page."))

@@ -4,13 +4,8 @@ import streamlit as st
 
 from turnsp.settings import Settings
 from turnsp.ui.frame import page
-from turnsp.ui.sidebar.settings_panel import (
-    ALPHA_HELP,
-    ALPHA_LABEL,
-    OP_HELP,
-    OP_LABEL,
-    penalty_caption,
-)
+from turnsp.ui.sidebar.sliders import HELP, LABELS, penalty_sentence
+from turnsp.ui.state.url import RANGES
 from turnsp.ui.views import paper_views
 
 SECTIONS = {
@@ -22,22 +17,23 @@ SECTIONS = {
 
 with page("Paper"):
     with st.sidebar:
-        st.markdown("**Sioux Falls.** The paper uses Op 0.5 and alpha 1.8.")
-        op = st.slider(
-            OP_LABEL, 0.05, 1.0, 0.5, 0.05, help=OP_HELP, key="paper op", persist_state="session"
+        st.markdown(
+            "**Sioux Falls.** The paper uses Op 0.5 and alpha 1.8. These are for this page alone."
         )
-        alpha = st.slider(
-            ALPHA_LABEL,
-            0.1,
-            5.0,
-            1.8,
-            0.1,
-            "%.1f",
-            help=ALPHA_HELP,
-            key="paper alpha",
-            persist_state="session",
+        op, alpha = (
+            st.slider(
+                LABELS[name],
+                *RANGES[name][:2],
+                value,
+                RANGES[name][2],
+                form,
+                help=HELP[name],
+                key=f"paper {name}",
+                persist_state="session",
+            )
+            for name, value, form in (("max_overlap", 0.5, "%.2f"), ("alpha", 1.8, "%.1f"))
         )
-        st.caption(penalty_caption(Settings(max_overlap=op, alpha=alpha).penalty))
+        st.caption(penalty_sentence(Settings(max_overlap=op, alpha=alpha, method="paper")))
         bans = st.toggle(
             "Ban left turns at 11, 14 and 23", key="paper bans", persist_state="session"
         )

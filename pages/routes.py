@@ -2,66 +2,61 @@
 
 import streamlit as st
 
-from turnsp.errors import TurnspError
 from turnsp.routes.route_set import Routes
 from turnsp.ui.frame import page
-from turnsp.ui.map.maps import LAYER_TITLES, rule_layers, show_map, trip_scene
-from turnsp.ui.sidebar.network_panel import download_requested_view, network_panel
+from turnsp.ui.map.scene import trip_scene
+from turnsp.ui.map.view import show_map
+from turnsp.ui.sidebar.network_panel import network_panel
 from turnsp.ui.sidebar.settings_panel import settings_panel
-from turnsp.ui.sidebar.trip_panel import prompt, trip_events, trip_panel
-from turnsp.ui.state.widgets import bound
-from turnsp.ui.text import plain
-from turnsp.ui.views import route_list
+from turnsp.ui.views import route_tables
+from turnsp.ui.views.cards import route_cards
 from turnsp.ui.views.charts import travel_time_chart
+from turnsp.ui.views.exports import export_buttons
+from turnsp.ui.views.html import show, tag
+from turnsp.ui.views.place_fields import place_fields
+from turnsp.ui.views.steps import steps
+from turnsp.ui.views.what_ifs import against_open_network, what_ifs
+from turnsp.ui.views.workspace import MAP_HEIGHT, instead_of_routes, small_print, workspace
 
-MAP_HEIGHT = 620
+HINT = (
+    "Drag a marker to move it, or a route to add a stop. Click the map to start a new trip. "
+    "Right-click or long-press for more."
+)
 
 with page("Routes") as visit:
     found = visit.routes()
     routes = found if isinstance(found, Routes) else None
-    selected = visit.selected if routes and visit.selected <= len(routes) else 0
+    near_misses = routes.near_misses if routes else ()
+    drawn = [*(routes or ()), *near_misses]
+    visit.selected = visit.selected if visit.selected <= len(drawn) else 0
+    closure_cost, ghosts = against_open_network(visit, routes)
 
-    map_column, list_column = st.columns([7, 3])
-    with map_column.container(gap="xsmall"):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"**{prompt(visit)}**", width="stretch")
-            bound(
-                visit,
-                st.pills,
-                "Map layers",
-                visit.layers,
-                lambda new: setattr(visit, "layers", new),
-                options=list(LAYER_TITLES),
-                format_func=LAYER_TITLES.get,
-                selection_mode="multi",
-                label_visibility="collapsed",
-            )
-        scene = trip_scene(visit, routes or (), selected=selected) | rule_layers(
-            visit, visit.layers
-        )
-        show_map(visit, "routes", scene, height=MAP_HEIGHT, on_event=trip_events(visit))
+    areas = workspace()
+    with areas.map:
+        scene = trip_scene(visit, routes or (), near_misses, selected=visit.selected)
+        show_map(visit, "routes", scene | {"click": "end", "ghosts": ghosts}, height=MAP_HEIGHT)
+    with areas.ends:
+        place_fields(visit, routes or ())
+    with areas.panel:
+        if isinstance(found, Routes):
+            listing = [route_cards(visit, found, near_misses), tag("p.small-print", HINT)]
+        else:
+            listing = [instead_of_routes(visit, found, "Click the map to set the {}, or type it.")]
+        first_steps = steps(visit, routes[0]) if routes and not visit.selected else ""
+        show(what_ifs(visit), closure_cost, *listing, small_print(visit), first_steps)
+    with areas.foot:
+        if routes:
+            export_buttons(routes, visit.scale)
 
     with st.sidebar:
         network_panel(visit)
-        trip_panel(visit)
-        settings_panel(visit)
-
-    with list_column.container(gap="xsmall"):
-        download_requested_view(visit)
-        if routes:
-            route_list.export_buttons(routes, visit.scale)
-            route_list.route_cards(visit, routes)
-            route_list.shortfall(routes)
-            route_list.small_print(routes)
-        elif isinstance(found, TurnspError):
-            st.error(plain(found))
-        else:
-            st.info("Set both ends to see routes: click the map, or type them in the sidebar.")
+        settings_panel(visit, routes)
 
     if routes:
         left, right = st.columns(2, gap="large")
         with left:
-            route_list.steps(routes[max(selected - 1, 0)])
+            route_tables.overlap_table(routes)
         with right:
-            route_list.overlap_and_shares(routes, visit.scale)
+            route_tables.shares_table(routes, visit.scale)
+        route_tables.schedule_table(drawn[max(visit.selected - 1, 0)])
         travel_time_chart(visit)

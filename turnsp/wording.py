@@ -3,6 +3,7 @@
 from turnsp.routes.route import Route
 
 _MOST_IDS_SHOWN = 14
+_FOOT_M, _MILE_M = 0.3048, 1609.344
 
 
 def duration(seconds: float | None) -> str:
@@ -14,9 +15,16 @@ def duration(seconds: float | None) -> str:
     return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
 
 
-def distance(metres: float | None) -> str:
+def distance(metres: float | None, *, miles: bool = False) -> str:
     if metres is None:
         return ""
+    if miles:
+        feet = metres / _FOOT_M
+        return (
+            f"{metres / _MILE_M:.1f} mi"
+            if feet >= 995
+            else f"{round(feet, -1 * (feet > 50)):.0f} ft"
+        )
     return (
         f"{metres / 1000:.1f} km" if metres >= 995 else f"{round(metres, -1 * (metres > 50)):.0f} m"
     )

@@ -15,11 +15,21 @@ from playwright.sync_api import expect
 ROUTE_SHAPES = (
     "() => [...document.querySelectorAll('path.route')].map(p => p.getAttribute('d')).join()"
 )
+SPOT_ON_ROUTE = """rank => {
+    const path = document.querySelector(`path.route-${rank}, path.near-miss-${rank}`);
+    for (let along = 30; along < path.getTotalLength(); along += 5) {
+        const {x, y} = path.getPointAtLength(along).matrixTransform(path.getScreenCTM());
+        const around = [Math.floor(x), Math.ceil(x)].flatMap(px =>
+            [Math.floor(y), Math.ceil(y)].map(py => document.elementFromPoint(px, py)));
+        if (around.every(element => element === path)) return [x, y];
+    }
+}"""
 IS_DRAWN = """async () => {
     await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
     return document.querySelector('[data-test-script-state=notRunning]') !== null
-        && document.querySelector('[data-testid=stSkeleton]') === null;
+        && document.querySelector('[data-testid=stSkeleton], .marks[data-ready=false]') === null;
 }"""
+HAS_RUN = "window.turnspPage || document.querySelector('[data-testid=stException]')"
 HOLDS_REPLIES = """
     const listen = WebSocket.prototype.addEventListener;
     WebSocket.prototype.addEventListener = function (type, handle) {
@@ -70,14 +80,14 @@ def serving(*command, env=None, cwd=None):
 
 
 class Tab:
-    """One visitor. `errors` collects script errors, and requests for anything but the app."""
+    """One visitor. `errors` collects script errors, and requests but to the app and `also`."""
 
-    def __init__(self, browser, address, path="", size=(1366, 768), **options):
+    def __init__(self, browser, address, path="", size=(1366, 768), also=(), **options):
         self.context = browser.new_context(
             viewport=dict(zip(("width", "height"), size, strict=True)), **options
         )
         self.page, self.errors = self.context.new_page(), []
-        self.context.route(lambda url: not url.startswith(address), self._refuse)
+        self.context.route(lambda url: not url.startswith((address, *also)), self._refuse)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.on(
             "dialog", lambda dialog: (self.errors.append(dialog.message), dialog.dismiss())
@@ -89,10 +99,11 @@ class Tab:
         self.page.on("websocket", self._watch)
         self.page.add_init_script(HOLDS_REPLIES)
         self.page.goto(f"{address}/{path}")
-        self.page.wait_for_url("**network=*", timeout=240_000)  # the first run may compile
+        self.page.wait_for_function(HAS_RUN, timeout=240_000)  # the first run may compile
         self.map = self.page.locator("iframe").first.content_frame
         self.routes = self.map.locator("path.route")
         self.cards = self.page.locator(".card")
+        self.near_misses = self.page.locator(".near-card")
         self.settle()
 
     def _refuse(self, route):
@@ -128,7 +139,28 @@ class Tab:
 
     @property
     def query(self):
-        return {key: values[0] for key, values in parse_qs(urlparse(self.page.url).query).items()}
+        return {key: values[0] for key, values in self.whole_query.items()}
+
+    @property
+    def whole_query(self):
+        return parse_qs(urlparse(self.page.url).query)
+
+    @property
+    def link(self):
+        return self.page.url.split("/", 3)[3]
+
+    def field(self, label):
+        return self.page.get_by_role("textbox", name=label)
+
+    def go_back(self, steps=1):
+        self.page.evaluate("steps => history.go(-steps)", steps)
+        self.settle()
+
+    def reload(self):
+        self.page.reload()
+        self._awaited.clear()
+        self.page.wait_for_function(HAS_RUN)
+        self.settle()
 
     def in_map(self, script, argument=None):
         expect(self.map.locator(".backdrop canvas").first).to_be_attached()
@@ -152,8 +184,22 @@ class Tab:
             self.page.mouse.click(*pixel)
         self.settle()
 
+    def from_menu(self, place, entry):
+        self.page.mouse.click(*self.pixel(place), button="right")
+        self.map.get_by_role("menuitem", name=entry).click()
+        self.settle()
+
+    def on_route(self, rank):
+        """The pixel of a spot where this route lies on top."""
+        x, y = self.in_map(SPOT_ON_ROUTE, rank)
+        box = self.page.locator("iframe").first.bounding_box()
+        return box["x"] + x, box["y"] + y
+
     def drag(self, end, place):
-        self.map.locator(f".end.{end}").hover()
+        self.map.locator(f".end.{end}").first.hover()
+        self.drag_to(place)
+
+    def drag_to(self, place):
         self.page.mouse.down()
         self.page.mouse.move(*self.pixel(place), steps=5)
         self.page.mouse.up()
@@ -173,7 +219,7 @@ class Tab:
         self.settle()
 
     def type(self, label, text):
-        box = self.page.get_by_role("textbox", name=label)
+        box = self.field(label)
         box.fill(text)
         box.press("Enter")
         self.settle()

@@ -4,12 +4,12 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from turnsp.network.network import Network
+from turnsp.roads.conditions import minutes_in_force
 from turnsp.roads.snapping import Location, Place
 from turnsp.routes.route import Route
 from turnsp.routes.steps import turn_kinds
 from turnsp.routing import find_routes
-from turnsp.settings import Settings
-from turnsp.traffic.conditions import minutes_in_force
+from turnsp.settings import Avoid, Settings
 from turnsp.turns.layers import listed_rules
 from turnsp.turns.movements import Kind
 from turnsp.turns.rules import TurnRule
@@ -46,12 +46,12 @@ def manoeuvres(route: Route) -> list[Manoeuvre]:
     return found
 
 
-def explain(best: Route) -> Explanation:
+def explain(best: Route, avoid: tuple[Avoid, ...] = ()) -> Explanation:
     """Compare a trip's best route with the one that it would take if no turn were banned."""
     network = best.network
     lawless = network.changed(turns=network.turns.without_bans)
     ends = _location(best.origin), _location(best.destination)
-    settings = Settings(k=1, depart=best.depart)
+    settings = Settings(k=1, depart=best.depart, via=tuple(map(_location, best.stops)), avoid=avoid)
     free = find_routes(lawless, *ends, settings)[0]
     return Explanation(free, _broken_by(free, network), max(best.cost - free.cost, 0.0))
 

@@ -1,15 +1,16 @@
 """One trip under many settings."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 from turnsp.errors import NoRouteError
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Location
+from turnsp.routes.route import Route
 from turnsp.routes.route_set import Routes
 from turnsp.routing import find_routes
 from turnsp.settings import Settings
@@ -21,6 +22,7 @@ _DEPARTURE_STEP = timedelta(minutes=15)
 
 def timed_routes(network: Network, ends: Ends, settings: Settings) -> tuple[Routes, float]:
     """The routes, and the seconds it takes to find them for a trip not seen before."""
+    find_routes(network, *ends, settings)  # may have a kernel to load or compile
     prepare(network).plans.clear()
     start = time.perf_counter()
     routes = find_routes(network, *ends, settings)
@@ -41,13 +43,28 @@ def route_counts(
     ]
 
 
-def travel_times(network: Network, ends: Ends, day: datetime) -> list[dict[str, Any]]:
-    """The best route's time for departures all through a day."""
-    midnight, rows = day.replace(hour=0, minute=0, second=0, microsecond=0), []
+def fingerprint(routes: Sequence[Route]) -> tuple[bytes, ...]:
+    """Equal for the same routes in the same order."""
+    return tuple(route.path.links.tobytes() for route in routes)
+
+
+def along_slider(
+    network: Network, ends: Ends, settings: Settings, name: str, values: Iterable[float]
+) -> Iterator[tuple[float, tuple[bytes, ...]]]:
+    """Each value of one setting, with the fingerprint of the routes that it gives."""
+    for value in values:
+        changed = replace(settings, **{name: value})  # type: ignore[arg-type]
+        yield value, fingerprint(find_routes(network, *ends, changed))
+
+
+def travel_times(network: Network, ends: Ends, settings: Settings) -> list[dict[str, Any]]:
+    """The best route's time for departures all through the day of `settings.depart`."""
+    assert settings.depart is not None
+    midnight, rows = settings.depart.replace(hour=0, minute=0, second=0, microsecond=0), []
     for step in range(timedelta(days=1) // _DEPARTURE_STEP):
         depart = midnight + step * _DEPARTURE_STEP
         with suppress(NoRouteError):  # a timed ban may close the only way
-            best = find_routes(network, *ends, Settings(k=1, depart=depart))[0]
+            best = find_routes(network, *ends, replace(settings, k=1, depart=depart))[0]
             hour, minutes = depart.hour + depart.minute / 60, (best.duration_s or 0) / 60
             rows.append({"hour": hour, "departure": f"{depart:%H:%M}", "minutes": minutes})
     return rows

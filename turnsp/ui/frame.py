@@ -1,4 +1,4 @@
-"""What every page has: navigation, style, the visit, its URL and its notices."""
+"""What every page has: navigation, style, the visit, its address and its notices."""
 
 import threading
 from collections.abc import Iterator
@@ -7,11 +7,12 @@ from pathlib import Path
 
 import streamlit as st
 
-from turnsp.errors import InputError
 from turnsp.files import bundled
-from turnsp.ui.state import url
-from turnsp.ui.state.store import startup_key
+from turnsp.ui import actions
+from turnsp.ui.browser import bridge
+from turnsp.ui.state.session import current_visit
 from turnsp.ui.state.visit import Visit
+from turnsp.ui.state.widgets import forget_widgets, reporting
 from turnsp.ui.text import plain
 from turnsp.ui.warm_up import warm_up
 
@@ -31,7 +32,8 @@ def navigate() -> None:
     ]
     chosen = st.navigation(pages, position="top")
     st.logo(str(_STATIC / "logo.svg"), size="large")
-    st.html(_STATIC / "page.css")
+    for sheet in sorted(_STATIC.glob("*.css")):
+        st.html(sheet)
     # Before the page's own imports, which crawl while the compiler runs.
     with st.container(), st.spinner(_STARTING, show_time=True):
         warm_up()
@@ -46,28 +48,19 @@ def page(title: str) -> Iterator[Visit]:
         navigate()
         st.stop()
     st.set_page_config(page_title=f"{title} · turnsp")
-    # These two always exist, because a map that moved in the layout would be built anew.
-    waiting, notices = st.container(), st.container(key="notices")
+    if st.session_state.get("page") != title:
+        st.session_state["page"] = title
+        forget_widgets()
+    # These always exist, because a map that moved in the layout would be built anew.
+    waiting, notices, unseen = (st.container(key=key) for key in ("waiting", "notices", "unseen"))
     with waiting, st.spinner("Preparing the network…"):
-        visit = _current_visit()
+        visit = current_visit()
+        for event in bridge.new_events():
+            with reporting(visit):
+                actions.act(visit, **event)
     yield visit
-    if (query := url.to_query(visit)) != st.query_params.to_dict():
-        st.query_params.from_dict(query)
+    with unseen:
+        bridge.show_bridge(visit)
     for notice in dict.fromkeys(visit.notices):
         notices.warning(plain(notice))
     visit.notices.clear()
-
-
-def _current_visit() -> Visit:
-    if "visit" not in st.session_state:
-        st.session_state["visit"] = url.from_query(st.query_params)
-    visit: Visit = st.session_state["visit"]
-    try:
-        visit.network  # noqa: B018 (builds it, under the spinner)
-    except InputError as error:  # its files made way for newer ones
-        visit.notices.append(str(error))
-        if visit.recipe.profile is None:
-            visit.use(startup_key())
-        visit.profile = None
-        st.rerun()
-    return visit

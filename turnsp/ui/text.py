@@ -5,6 +5,9 @@ import re
 from turnsp import wording
 from turnsp.network.network import Network
 from turnsp.roads.roads import Roads
+from turnsp.routes.route import Route
+from turnsp.settings import Avoid, Settings
+from turnsp.trips.closures import closed_links
 from turnsp.turns.layers import rule_kind
 from turnsp.turns.movements import Kind
 from turnsp.turns.rules import TurnRule
@@ -17,10 +20,61 @@ def plain(text: object) -> str:
     return re.sub(r"(?<=www)(?=\\\.)|(?<=\\[:@])(?=\S)(?!\d\d\b)", "\u2060", escaped)
 
 
-def cost_text(roads: Roads, cost: float) -> str:
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def percent(share: float) -> str:
+    """With a decimal where a whole number would read as nothing."""
+    return f"{share:.1%}" if 0 < abs(share) < 0.0095 else f"{share:.0%}"
+
+
+def cost_text(roads: Roads, cost: float, *, miles: bool = False) -> str:
     if roads.seconds_per_cost:
         return wording.duration(cost * roads.seconds_per_cost)
-    return wording.distance(cost) if roads.cost_unit == "m" else f"cost {cost:,.6g}"
+    return wording.distance(cost, miles=miles) if roads.cost_unit == "m" else f"cost {cost:,.6g}"
+
+
+def route_time(route: Route, *, miles: bool) -> str:
+    """Its time; or its cost, on a network without times."""
+    roads = route.network.roads
+    return wording.duration(route.duration_s) or cost_text(roads, route.cost, miles=miles)
+
+
+def route_summary(route: Route, *, miles: bool) -> str:
+    parts = route_time(route, miles=miles), wording.distance(route.length_m, miles=miles)
+    return " · ".join(filter(None, dict.fromkeys(parts)))
+
+
+def is_cost_time(roads: Roads) -> bool:
+    """False where what is minimised is a length, a preference, or the user's own cost."""
+    return roads.seconds_per_cost is not None and roads.duration_s is None
+
+
+def limits_passed(route: Route, settings: Settings) -> str:
+    """Which limits a near miss passes, and by how much. Empty for any other route."""
+    parts = []
+    if share := route.exceeds.get("max_overlap"):
+        shown, limit = _told_apart(share, settings.max_overlap)
+        parts.append(f"Shares {shown}; the limit is {limit}.")
+    if stretch := route.exceeds.get("max_stretch"):
+        shown, limit = _told_apart(stretch - 1, settings.max_stretch - 1)
+        verb = "Takes {} longer" if is_cost_time(route.network.roads) else "Costs {} more"
+        parts.append(f"{verb.format(shown)}; the limit is {limit}.")
+    return " ".join(parts)
+
+
+def _told_apart(share: float, limit: float) -> tuple[str, str]:
+    digits = next((n for n in (0, 1) if f"{share:.{n}%}" != f"{limit:.{n}%}"), 2)
+    return f"{share:.{digits}%}", f"{round(100 * limit, 6):g}%"
+
+
+def closure_text(network: Network, item: Avoid) -> str:
+    if isinstance(item, str):
+        return f"No {'unpaved roads' if item == 'unpaved' else item}"
+    if item.geom_type != "Point":
+        return "Closed area"
+    return f"Closed: {link_name(network.roads, int(closed_links(network, [item])[0]))}"
 
 
 def link_name(roads: Roads, link: int) -> str:
@@ -32,6 +86,14 @@ def link_name(roads: Roads, link: int) -> str:
     if kind.endswith("_link"):
         return "a slip road"
     return "a service road" if kind == "service" else "an unnamed road"
+
+
+def junction_name(roads: Roads, node: int) -> str:
+    links = (*roads.links_into(node), *roads.links_from(node))
+    names = [name for name in dict.fromkeys(map(roads.street_name, links)) if name]
+    if names:
+        return " & ".join(names[:2])
+    return f"Node {roads.node_id[node]}" if roads.way_id is None else "Unnamed roads"
 
 
 def turn_phrase(kind: Kind) -> str:

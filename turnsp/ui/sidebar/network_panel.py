@@ -7,20 +7,21 @@ from typing import Any
 import streamlit as st
 
 import turnsp
-from turnsp.errors import InputError
+from turnsp.errors import InputError, TurnspError
 from turnsp.limits import MAX_DOWNLOAD_KM2, MAX_UPLOAD_MB
+from turnsp.sources.load import UPLOAD_SUFFIXES
 from turnsp.sources.online.addresses import parse_point
-from turnsp.ui.state.store import SAMPLE_TITLES, store
+from turnsp.ui.state.samples import SAMPLE_NOTES
+from turnsp.ui.state.store import store
 from turnsp.ui.state.visit import Visit
 from turnsp.ui.state.widgets import bound, new_uploads, reporting
-from turnsp.ui.text import plain
+from turnsp.ui.text import counted, plain
+from turnsp.ui.views.html import Markup, show, tag
 
 
 def network_panel(visit: Visit) -> None:
-    choices = [key for key in (*visit.own_sources, *SAMPLE_TITLES) if store().title(key)]
-    row = st.container(horizontal=True, vertical_alignment="bottom", wrap=False)
-    with row:
-        titles = _distinct_titles(choices)
+    choices = [key for key in (*visit.own_sources, *SAMPLE_NOTES) if store().title(key)]
+    with st.container(horizontal=True, gap="xsmall", wrap=False):
         bound(
             visit,
             st.selectbox,
@@ -28,19 +29,41 @@ def network_panel(visit: Visit) -> None:
             visit.source,
             visit.use,
             options=choices,
-            format_func=titles.get,
+            format_func=_distinct_titles(choices).get,
+            label_visibility="collapsed",
         )
-        # The key closes it once another network is in use.
-        with st.popover("Add", key=f"add to {visit.source}"):
-            upload, download = st.tabs(["Upload a file", "Download a place"])
-            with upload:
-                _upload(visit)
-            with download:
-                _download_form(visit)
-    if visit.source in st.session_state.get("downloads", ()) and store().title(visit.source):
-        path = store().path(visit.source)
-        label = "Save this area as an OSM file"
-        st.download_button(label, path.read_bytes, path.name, on_click="ignore", width="stretch")
+        with st.popover("About"):
+            show(_about(visit))
+    # The key closes it once another network is in use.
+    adding = st.container(key="own-network").popover(
+        "Try your own town, or add a file", key=f"add to {visit.source}", width="stretch"
+    )
+    download, upload = adding.tabs(["Download a place", "Upload a file"])
+    with download:
+        _download_form(visit)
+    with upload:
+        _upload(visit)
+    with st.container(key="network-news"):
+        download_requested_view(visit)
+        if st.session_state.get("just uploaded") == visit.source:
+            with st.container(border=True):
+                show(_about(visit))
+                st.button("Got it", on_click=st.session_state.pop, args=("just uploaded", None))
+
+
+def _about(visit: Visit) -> Markup:
+    """What was read, and what was not."""
+    network, note = visit.network, SAMPLE_NOTES.get(visit.source)
+    size = (
+        f"{counted(network.roads.node_count, 'node')}, {counted(network.roads.link_count, 'link')}"
+    )
+    return tag(
+        "div.about",
+        tag("p", tag("b", store().title(visit.source)), f": {size}. ", note.about if note else ""),
+        *(tag("p.warning", warning) for warning in network.warnings),
+        tag("ul", *(tag("li", sentence) for sentence in network.reading)),
+        tag("p.small-print", network.roads.attribution),
+    )
 
 
 def _distinct_titles(keys: list[str]) -> dict[str, str]:
@@ -52,19 +75,28 @@ def _distinct_titles(keys: list[str]) -> dict[str, str]:
 
 
 def _upload(visit: Visit) -> None:
-    files = new_uploads("Network files", accept_multiple_files=True, max_upload_size=MAX_UPLOAD_MB)
-    st.caption(
-        "OpenStreetMap (.osm.pbf, .osm, .gz, .bz2), a link table (CSV or xlsx), GMNS (zip), TNTP "
-        "or GraphML. Choose tables that belong together, such as links.csv and nodes.csv, in one "
-        "go."
+    files = new_uploads(
+        "Network files",
+        type=UPLOAD_SUFFIXES,
+        accept_multiple_files=True,
+        max_upload_size=MAX_UPLOAD_MB,
     )
-    if files:
-        title = min(
-            files, key=lambda name: not any(word in name.lower() for word in ("link", "net"))
-        )
-        with reporting(visit), st.spinner("Reading the network…"):
+    if problem := st.session_state.pop("upload problem", None):
+        st.error(plain(problem))
+    st.caption(
+        "OpenStreetMap, a link table, a GIS layer, GMNS, TNTP or GraphML. Choose files that belong "
+        "together, such as links.csv and nodes.csv, in one go."
+    )
+    if not files:
+        return
+    title = min(files, key=lambda name: not any(word in name.lower() for word in ("link", "net")))
+    try:
+        with st.spinner("Reading the network…"):
             visit.use(store().keep(title, files))
-        st.rerun()
+        st.session_state["just uploaded"] = visit.source
+    except TurnspError as error:
+        st.session_state["upload problem"] = str(error)
+    st.rerun()
 
 
 def _download_form(visit: Visit) -> None:
@@ -105,7 +137,8 @@ def _where(kind: str, text: str) -> dict[str, Any]:
 
 
 def download_requested_view(visit: Visit) -> None:
-    if box := st.session_state.pop("view to download", None):
+    if box := visit.wanted_box:
+        visit.wanted_box = None
         with reporting(visit):
             _download_area(visit, bbox=box)
         st.rerun()
@@ -118,5 +151,5 @@ def _download_area(visit: Visit, **area: Any) -> None:
             **area, save_to=path, progress=lambda stage: status.update(label=f"{plain(stage)}…")
         )
         key = store().keep(network.name, {path.name: path.read_bytes()})
-        visit.use(key)
+        visit.use(key, keeps_trip="bbox" in area)
         st.session_state.setdefault("downloads", set()).add(key)

@@ -7,16 +7,18 @@ from typing import Any
 
 import streamlit as st
 
-from turnsp.turns.edits import turns_csv
+from turnsp.turns.edits import rows_csv, turn_rows
 from turnsp.turns.layers import listed_rules, rule_kind, u_turn_points
 from turnsp.turns.movements import Kind
 from turnsp.turns.u_turns import Spot
+from turnsp.ui.state.edits import rules_of
 from turnsp.ui.state.store import Recipe, store
 from turnsp.ui.state.visit import Visit
 from turnsp.ui.state.widgets import bound, new_uploads, reporting
 from turnsp.ui.text import plain, rule_text
 
 _MOST_LISTED = 200
+_MOST_EDITS_LISTED = 8
 
 
 def policy_panel(visit: Visit) -> None:
@@ -79,12 +81,12 @@ def edit_buttons(visit: Visit) -> None:
 def edits_panel(visit: Visit) -> None:
     network = visit.network
     st.subheader(f"Your edits ({len(visit.edits):,})", anchor=False)
-    if visit.edits:
-        st.markdown("\n".join(f"- {plain(rule_text(network, rule))}" for rule in visit.edits[-8:]))
-    st.caption("Only you see them. Save them to keep them; the command line reads the same file.")
+    if rules := rules_of(network.roads, visit.edits[-_MOST_EDITS_LISTED:]):
+        st.markdown("\n".join(f"- {plain(rule_text(network, rule))}" for rule in rules))
+    st.caption("They are part of this page’s link. The command line reads the saved file.")
     st.download_button(
         "Save edits as CSV",
-        turns_csv(network.roads, visit.edits),
+        rows_csv(visit.edits),
         "turns.csv",
         "text/csv",
         on_click="ignore",
@@ -94,7 +96,10 @@ def edits_panel(visit: Visit) -> None:
         "Load edits", help="A table with from_node, via_node, to_node and cost."
     ):
         with reporting(visit):
-            visit.edit(network.with_turns(store().path(store().keep("turns", files))).turns.edits)
+            path = store().path(store().keep("turns", files))
+            edited = store().network(visit.recipe._replace(edits=())).with_turns(path)
+            visit.edit((*visit.edits, *turn_rows(network.roads, edited.turns.edits)))
+            visit.notices += [text for text in edited.warnings if text not in network.warnings]
         st.rerun()
 
 

@@ -19,14 +19,15 @@ import streamlit as st
 
 from turnsp.errors import InputError
 from turnsp.network.network import Network
+from turnsp.roads.vehicle import Vehicle
 from turnsp.sources.load import SAMPLES, load
 from turnsp.traffic.profile import RandomProfile
 from turnsp.trips.prepared import prepare
-from turnsp.turns.rules import TurnRule
 from turnsp.ui.launch import NETWORK_VARIABLE
+from turnsp.ui.state.edits import Edits, rules_of
+from turnsp.ui.state.samples import SAMPLE_NOTES
 
 STARTUP_KEY = "startup"
-SAMPLE_TITLES = {"helsinki": "Helsinki", "sioux-falls": "Sioux Falls", "kim": "Kim’s example"}
 _MAX_LINKS_IN_MEMORY = 1_500_000  # about 1 GB
 _MAX_NETWORKS_IN_MEMORY = 16
 _MAX_BYTES_ON_DISK = 3_000_000_000
@@ -37,8 +38,9 @@ class Recipe(NamedTuple):
     """Everything that decides which Network a visitor routes on."""
 
     source: str
+    vehicle: Vehicle = Vehicle()
     rules: tuple[tuple[str, str | bool], ...] = ()
-    edits: tuple[TurnRule, ...] = ()
+    edits: Edits = ()
     profile: str | RandomProfile | None = None  # "rush-hour", or the key of a file
 
 
@@ -89,11 +91,19 @@ class Store:
         """None for a key that names nothing."""
         if key == STARTUP_KEY and (path := os.environ.get(NETWORK_VARIABLE)):
             return Path(path).resolve().name
-        kept = self._files.get(key)
-        return kept.title if kept else SAMPLE_TITLES.get(key)
+        known = self._files.get(key) or SAMPLE_NOTES.get(key)
+        return known.title if known else None
+
+    def source(self, key: str) -> str | Path:
+        """What `turnsp.load` takes."""
+        if key in SAMPLES:
+            return key
+        if key == STARTUP_KEY and (path := os.environ.get(NETWORK_VARIABLE)):
+            return Path(path)
+        return self.path(key)
 
     def network(self, recipe: Recipe) -> Network:
-        source, rules, edits, profile = recipe
+        source, vehicle, rules, edits, profile = recipe
         if profile is not None:
             plain = self.network(recipe._replace(profile=None))
             is_file = isinstance(profile, str) and profile != "rush-hour"
@@ -102,18 +112,17 @@ class Store:
             )
         if edits:
             plain = self.network(recipe._replace(edits=()))
-            return self._cached(recipe, lambda: plain.with_edits(edits))
+            return self._cached(recipe, lambda: plain.with_edits(rules_of(plain.roads, edits)))
         if rules:
-            plain = self.network(Recipe(source))
+            plain = self.network(Recipe(source, vehicle))
             return self._cached(recipe, lambda: plain.with_rules(**dict(rules)))  # type: ignore[arg-type]
-        return self._cached(recipe, lambda: self._load(source))
+        return self._cached(recipe, lambda: self._load(source, vehicle))
 
-    def _load(self, key: str) -> Network:
+    def _load(self, key: str, vehicle: Vehicle) -> Network:
         if key in SAMPLES:
-            return load(key)
-        path = os.environ[NETWORK_VARIABLE] if key == STARTUP_KEY else self.path(key)
+            return load(key, vehicle=vehicle)
         try:
-            return load(path).changed(name=self.title(key))
+            return load(self.source(key), vehicle=vehicle).changed(name=self.title(key))
         except InputError as error:  # a folder of uploads is named after its key
             raise InputError(str(error).replace(key, "The upload", key != STARTUP_KEY)) from error
 

@@ -1,25 +1,36 @@
 """A visit as query parameters, and back. Nothing in a URL is used as a path or an address."""
 
-from collections.abc import Callable, Mapping
+import csv
+import io
+import json
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeAlias
+
+import shapely
 
 from turnsp.errors import InputError
 from turnsp.roads.snapping import Location
+from turnsp.roads.vehicle import LARGEST, Vehicle
 from turnsp.routes import choice
-from turnsp.settings import Settings, check_number
+from turnsp.settings import Avoid, Settings, check_choice, check_number
 from turnsp.sources.online.addresses import parse_point
 from turnsp.traffic.profile import RandomProfile
-from turnsp.ui.state.store import startup_key, store
-from turnsp.ui.state.visit import ENDS, SAMPLE_TRIPS, Visit
+from turnsp.trips.closures import closed_links
+from turnsp.ui.state.edits import Edit, Edits, latest
+from turnsp.ui.state.journey import Journey
+from turnsp.ui.state.store import Recipe, startup_key, store
+from turnsp.ui.state.visit import Visit, new_visit
 
-# What the sliders offer.
-RANGES: dict[str, tuple[Any, Any]] = {
-    "k": (1, 10),
-    "max_overlap": (0.05, 1.0),
-    "alpha": (0.1, 5.0),
-    "max_stretch": (1.0, 2.5),
+Query: TypeAlias = list[tuple[str, str]]  # a name may come more than once
+
+# What the sliders offer: least, most, step.
+RANGES: dict[str, tuple[Any, Any, Any]] = {
+    "k": (1, 10, 1),
+    "max_overlap": (0.05, 1.0, 0.05),
+    "alpha": (0.1, 5.0, 0.1),
+    "max_stretch": (1.0, 2.5, 0.05),
 }
 _SETTINGS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "k": ("k", int),
@@ -28,11 +39,16 @@ _SETTINGS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "method": ("method", str),
     "stretch": ("max_stretch", float),
     "overlap_by": ("overlap_by", str),
-    "depart": ("depart", lambda text: datetime.fromisoformat(text).replace(tzinfo=None)),
+    "depart": (
+        "depart",
+        lambda text: datetime.fromisoformat(text).replace(second=0, microsecond=0, tzinfo=None),
+    ),
 }
 _ALWAYS_WRITTEN = ("k", "op", "alpha", "method")
 _WORD_RULES, _SWITCH_RULES = ("u_turns", "drive_on", "ban_across"), ("turn_costs", "turn_lanes")
-_END_OF = dict(zip(("from", "to"), ENDS, strict=True))
+# The vehicle decides which roads there are, and only with stops may the ends be one place.
+_READING_ORDER = {"vehicle": 0, **dict.fromkeys(LARGEST, 1), "via": 2, "edit": 4, "edits": 4}
+_MOST_EDIT_CHARACTERS = 4000  # proxies refuse an address of much over 8,000
 
 
 def location_text(location: Location) -> str:
@@ -41,56 +57,61 @@ def location_text(location: Location) -> str:
     return "" if location is None else str(location)
 
 
-def to_query(visit: Visit) -> dict[str, str]:
-    query = {"network": visit.source}
-    query |= {key: location_text(getattr(visit, end)) for key, end in _END_OF.items()}
+def to_query(visit: Visit) -> Query:
+    origin, *stops, destination = map(location_text, visit.journey.points)
+    query = [("network", visit.source), ("from", origin), *(("via", stop) for stop in stops)]
+    query.append(("to", destination))
     for key, (name, _) in _SETTINGS.items():
         value = getattr(visit.settings, name)
         if key in _ALWAYS_WRITTEN or value != getattr(Settings, name):
-            query[key] = f"{value:%Y-%m-%dT%H:%M}" if key == "depart" else str(value)
+            query.append((key, f"{value:%Y-%m-%dT%H:%M}" if key == "depart" else str(value)))
     if isinstance(draw := visit.recipe.profile, RandomProfile):
-        query["profile"] = f"random,{draw.mean:g},{draw.variance:g},{draw.seed}"
+        query.append(("profile", f"random,{draw.mean},{draw.variance},{draw.seed}"))
     elif draw:
-        query["profile"] = draw
-    if visit.scale != choice.DEFAULT_SCALE:
-        query["scale"] = f"{visit.scale:g}"
-    return query | {name: str(value).lower() for name, value in visit.rules.items()}
+        query.append(("profile", draw))
+    query += [("scale", str(visit.scale))] * (visit.scale != choice.DEFAULT_SCALE)
+    query += [("units", "mi")] * visit.miles
+    query += _vehicle_query(visit.vehicle)
+    query += [("avoid", _avoid_text(item)) for item in visit.settings.avoid]
+    query += [(name, str(value).lower()) for name, value in visit.rules.items()]
+    return query + _edits_query(visit.edits)
 
 
-def from_query(query: Mapping[str, str]) -> Visit:
+def trip_of(query: Query) -> Query:
+    """The part that tells one entry of the browser's history from the next."""
+    keys = ("network", "from", "via", "to")
+    return [(key, text) for key in keys for name, text in query if name == key and text]
+
+
+def from_query(query: Query) -> Visit:
     """Whatever cannot be used is left at its default, with a notice."""
-    visit = Visit(startup_key())
-    visit.origin, visit.destination = SAMPLE_TRIPS.get(visit.source, (None, None))
-    visit.use(visit.source)
-    query = dict(query)
-    source = query.pop("network", visit.source)
+    source = dict(query).get("network", startup_key())
     try:
-        if store().title(source) is None:
-            raise InputError("unknown")
-        visit.use(source)
+        store().network(Recipe(source))
+        visit = new_visit(source)
     except InputError:
+        visit = new_visit(startup_key())
         visit.notices.append("The network in this link is not on this server. Load it again.")
-        query = {key: text for key, text in query.items() if key in _SETTINGS}
-    if query.keys() & _END_OF:
-        visit.clear()
-    for key, text in query.items():
+        query = [(key, text) for key, text in query if key in _SETTINGS]
+    if dict(query).keys() & {"from", "to"}:
+        visit.journey = Journey()
+    for key, text in sorted(query, key=lambda pair: _READING_ORDER.get(pair[0], 3)):
         try:
             _apply(visit, key, text)
-        except (ValueError, OverflowError) as error:
+        except (ValueError, OverflowError, csv.Error) as error:
             reason = error if isinstance(error, InputError) else f"{text[:40]!r} is not valid."
             visit.notices.append(f"The link’s “{key}” was ignored. {reason}"[:300])
     return visit
 
 
 def _apply(visit: Visit, key: str, text: str) -> None:
-    if key in _END_OF and text:
-        is_node = visit.network.roads.find_node(text) is not None
-        visit.set_end(_END_OF[key], text if is_node else parse_point(text) or text)
+    if key in ("from", "via", "to") and text:
+        _apply_point(visit, key, text)
     elif key in _SETTINGS:
         name, parse = _SETTINGS[key]
         if name in RANGES:
-            check_number(key, parse(text), *RANGES[name])
-        visit.settings = replace(visit.settings, **{name: parse(text)})
+            check_number(key, parse(text), *RANGES[name][:2])
+        visit.change(**{name: parse(text)})
     elif key in _WORD_RULES or key in _SWITCH_RULES:
         value: Any = (
             {"true": True, "false": False}.get(text, text) if key in _SWITCH_RULES else text
@@ -100,10 +121,85 @@ def _apply(visit: Visit, key: str, text: str) -> None:
     elif key == "scale":
         check_number(key, float(text), 0, choice.MAX_SCALE)
         visit.scale = float(text)
-    elif key == "profile" and text.startswith("random"):
+    elif key == "units":
+        check_choice(key, text, ("km", "mi"))
+        visit.miles = text == "mi"
+    elif key == "profile":
+        visit.profile = _profile(visit, text)
+    elif key == "vehicle":
+        visit.go_by(Vehicle(text))
+    elif key in LARGEST:
+        visit.go_by(replace(visit.vehicle, **{key: float(text)}))  # type: ignore[arg-type]
+    elif key == "avoid":
+        avoid = replace(visit.settings, avoid=(*visit.settings.avoid, _avoid_item(text))).avoid
+        closed_links(visit.network, avoid[-1:])
+        visit.avoid(avoid)
+    elif key in ("edit", "edits"):
+        visit.edit_history = [latest((*visit.edits, *_edits(key, text)))]
+
+
+def _apply_point(visit: Visit, key: str, text: str) -> None:
+    network, journey = visit.network, visit.journey
+    is_node = network.roads.find_node(text) is not None
+    location = text if is_node else parse_point(text) or text
+    if key == "via":
+        visit.journey = journey.with_stop(network, journey.last, location)
+    else:
+        visit.journey = journey.with_point(network, 0 if key == "from" else journey.last, location)
+
+
+def _profile(visit: Visit, text: str) -> str | RandomProfile:
+    if text.startswith("random"):
         _, mean, variance, seed = text.split(",")
         check_number("seed", int(seed), 0, 1e9)
-        visit.profile = RandomProfile(float(mean), float(variance), int(seed))
-    elif key == "profile":
-        store().network(visit.recipe._replace(profile=text))
-        visit.profile = text
+        return RandomProfile(float(mean), float(variance), int(seed))
+    store().network(visit.recipe._replace(profile=text))
+    return text
+
+
+def _vehicle_query(vehicle: Vehicle) -> Query:
+    typical = Vehicle(vehicle.kind)
+    sizes = [name for name in LARGEST if getattr(vehicle, name) != getattr(typical, name)]
+    kind = [("vehicle", vehicle.kind)] * (typical != Vehicle())
+    return kind + [(name, str(getattr(vehicle, name))) for name in sizes]
+
+
+def _avoid_text(item: Avoid) -> str:
+    """A word; a point as LAT,LON; or an area as its corners, one after another."""
+    if isinstance(item, str):
+        return item
+    corners = shapely.get_coordinates(item).tolist()
+    return ",".join(location_text((y, x)) for x, y in corners[:-1] or corners)
+
+
+def _avoid_item(text: str) -> Avoid:
+    if "," not in text:
+        return text
+    numbers = [float(part) for part in text.split(",")]
+    corners = list(zip(numbers[1::2], numbers[::2], strict=True))
+    return shapely.Point(corners[0]) if len(corners) == 1 else shapely.Polygon(corners)
+
+
+def _edits_query(edits: Edits) -> Query:
+    """Each as a row of a turn table; or, for very many, the key of a copy on the server."""
+    lines = [_csv_line(edit) for edit in edits]
+    if sum(map(len, lines)) <= _MOST_EDIT_CHARACTERS:
+        return [("edit", line) for line in lines]
+    return [("edits", store().keep("edits", {"edits.json": json.dumps(edits).encode()}))]
+
+
+def _csv_line(cells: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(cells)
+    return line.getvalue()
+
+
+def _edits(key: str, text: str) -> list[Edit]:
+    if key == "edits":
+        if (path := store().path(text)).name != "edits.json":
+            raise InputError("It is not a list of turn edits.")
+        return [tuple(map(str, edit)) for edit in json.loads(path.read_bytes())]
+    # An edit of a turn that this vehicle lacks is kept for the others; the page says so.
+    if len(edit := tuple(next(csv.reader([text]), ()))) not in (4, 6):
+        raise InputError("An edit is from_node,via_node,to_node,cost.")
+    return [edit]

@@ -1,27 +1,24 @@
 """One visitor's choices. They live in the session, so they carry across pages."""
 
 import uuid
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
-from turnsp.errors import InputError, TurnspError
+from turnsp.errors import TurnspError
 from turnsp.network.network import Network
-from turnsp.roads.snapping import Location, locate
+from turnsp.roads.vehicle import Vehicle
 from turnsp.routes import choice
 from turnsp.routes.route_set import Routes
 from turnsp.routing import find_routes
-from turnsp.settings import Settings
+from turnsp.settings import Avoid, Settings
+from turnsp.sources.load import takes_vehicle
 from turnsp.traffic.profile import RandomProfile
-from turnsp.turns.rules import TurnRule
+from turnsp.ui.state.edits import Edit, Edits, latest
+from turnsp.ui.state.journey import Journey
+from turnsp.ui.state.samples import SAMPLE_NOTES
 from turnsp.ui.state.store import Recipe, store
 
-ENDS = ("origin", "destination")
-SAMPLE_TRIPS: dict[str, tuple[Location, Location]] = {
-    "helsinki": ((60.16539, 24.94007), (60.17318, 24.95052)),
-    "sioux-falls": ("1", "20"),
-    "kim": ("r", "s"),
-}
 _UNDO_STEPS = 100
 
 
@@ -31,95 +28,112 @@ def _token() -> str:
 
 @dataclass
 class Visit:
+    # What a link holds.
     source: str
-    own_sources: list[str] = field(default_factory=list)
-    origin: Location = None
-    destination: Location = None
-    settings: Settings = field(default_factory=Settings)
+    journey: Journey = field(default_factory=Journey)
+    settings: Settings = field(default_factory=Settings)  # without the journey's stops
+    vehicle: Vehicle = field(default_factory=Vehicle)
     scale: float = choice.DEFAULT_SCALE
     profile: str | RandomProfile | None = None
     rules: dict[str, str | bool] = field(default_factory=dict)
-    edit_history: list[tuple[TurnRule, ...]] = field(default_factory=lambda: [()])
+    edit_history: list[Edits] = field(default_factory=lambda: [()])
+    miles: bool = False
+
+    # What only this tab knows.
+    own_sources: list[str] = field(default_factory=list)
+    set_aside: dict[str, dict[str, Any]] = field(default_factory=dict)  # by source
     selected: int = 0  # the rank of the highlighted route, or 0
-    layers: list[str] = field(default_factory=list)
+    layers: dict[str, set[str]] = field(default_factory=dict)  # by map, once switched
     junction: int | None = None
     view: str = field(default_factory=_token)  # the map frames the trip afresh when this changes
+    wanted_box: tuple[float, ...] | None = None  # to download: west, south, east, north
     notices: list[str] = field(default_factory=list)
-    set_aside: dict[str, dict[str, Any]] = field(default_factory=dict)  # by source
 
     @property
     def recipe(self) -> Recipe:
         profile = self.profile if self.settings.depart else None
-        return Recipe(self.source, tuple(sorted(self.rules.items())), self.edits, profile)
+        rules = tuple(sorted(self.rules.items()))
+        return Recipe(self.source, self.vehicle, rules, self.edits, profile)
 
     @property
     def network(self) -> Network:
         return store().network(self.recipe)
 
     @property
-    def edits(self) -> tuple[TurnRule, ...]:
+    def edits(self) -> Edits:
         return self.edit_history[-1]
 
     @property
-    def has_trip(self) -> bool:
-        return self.origin is not None and self.destination is not None
+    def trip_settings(self) -> Settings:
+        return replace(self.settings, via=self.journey.stops)
 
-    @property
-    def next_end(self) -> str:
-        return "destination" if self.origin is not None and self.destination is None else "origin"
-
-    def routes(self) -> Routes | TurnspError | None:
+    def routes(self, **changes: Any) -> Routes | TurnspError | None:
         """The routes; or why there are none; or None while an end is missing."""
+        if not self.journey.is_complete:
+            return None
         try:
-            if self.has_trip:
-                return find_routes(self.network, self.origin, self.destination, self.settings)
+            settings = replace(self.trip_settings, **changes)
+            return find_routes(self.network, *self.journey.ends, settings)
         except TurnspError as error:
             return error
-        return None
 
     def change(self, **settings: Any) -> None:
         self.settings = replace(self.settings, **settings)
 
-    def set_end(self, end: str, location: Location, *, starts_afresh: bool = False) -> None:
-        """Raises InputError, and changes nothing, if the place is of no use."""
-        network, other = self.network, ENDS[end == "origin"]
-        find = partial(locate, network.roads, network.link_index)
-        place = find(location, end)
-        if starts_afresh:
-            setattr(self, other, None)
-        elif getattr(self, other) is not None and place.is_same(find(getattr(self, other), other)):
-            raise InputError(f"That is the same place as the {other}. Choose another {end}.")
-        setattr(self, end, location)
-        self.selected = 0
+    def avoid(self, items: Iterable[Avoid]) -> None:
+        """Replace what is avoided. Words come first, so that a link keeps the order."""
+        self.change(avoid=tuple(sorted(items, key=lambda item: not isinstance(item, str))))
 
-    def swap(self) -> None:
-        self.origin, self.destination, self.selected = self.destination, self.origin, 0
-
-    def clear(self) -> None:
-        self.origin = self.destination = None
+    def travel(self, journey: Journey) -> None:
+        self.journey, self.selected = journey, 0
 
     def reframe(self) -> None:
         self.view = _token()
 
-    def use(self, source: str) -> None:
-        """Switch to a network that loads. What belongs to the old one waits for its return."""
-        store().network(Recipe(source))
-        if source not in (*SAMPLE_TRIPS, *self.own_sources):
+    def go_by(self, vehicle: Vehicle) -> None:
+        """Raises InputError, and changes nothing, if the network has no roads for it."""
+        store().network(self.recipe._replace(vehicle=vehicle))
+        self.vehicle, self.junction, self.selected = vehicle, None, 0
+
+    def use(self, source: str, *, keeps_trip: bool = False) -> None:
+        """Switch to a network that loads. What belongs to the old one waits for its return.
+
+        With `keeps_trip`, the new network takes over as much of the old one's as fits it.
+        """
+        self.set_aside[self.source] = self.of_this_network()
+        new = dict(self.set_aside.get(source) or new_visit(source).of_this_network())
+        if keeps_trip and self.network.roads.shapes.geographic:
+            vehicle = self.vehicle if takes_vehicle(store().source(source)) else Vehicle()
+            network = store().network(Recipe(source, vehicle))
+            new |= {
+                "journey": self.journey.moved_to(network),
+                "vehicle": vehicle,
+                "rules": dict(self.rules),
+                "edit_history": [*self.edit_history],
+                "avoid": self.settings.avoid,
+            }
+        store().network(Recipe(source, new["vehicle"]))
+        if source not in (*SAMPLE_NOTES, *self.own_sources):
             self.own_sources.append(source)
-        fresh = Visit(source, [], *SAMPLE_TRIPS.get(source, (None, None)))
-        names = ("origin", "destination", "rules", "edit_history", "profile", "junction")
-        self.set_aside[self.source] = {name: getattr(self, name) for name in names}
-        vars(self).update(
-            self.set_aside.get(source) or {name: getattr(fresh, name) for name in names}
-        )
-        self.source, self.selected = source, 0
+        self.change(avoid=new.pop("avoid"))
+        vars(self).update(new)
+        self.source, self.selected, self.junction = source, 0, None
         self.reframe()
 
-    def edit(self, rules: tuple[TurnRule, ...]) -> None:
+    def of_this_network(self) -> dict[str, Any]:
+        names = ("journey", "vehicle", "rules", "edit_history", "profile", "layers")
+        return {name: getattr(self, name) for name in names} | {"avoid": self.settings.avoid}
+
+    def edit(self, edits: Iterable[Edit]) -> None:
         """Replace the visitor's turn edits, as one step that can be undone."""
-        latest = tuple({rule.links: rule for rule in rules}.values())
-        if latest != self.edits:
-            self.edit_history = [*self.edit_history[-_UNDO_STEPS:], latest]
+        if (edits := latest(edits)) != self.edits:
+            self.edit_history = [*self.edit_history[-_UNDO_STEPS:], edits]
 
     def undo(self) -> None:
         self.edit_history = self.edit_history[:-1] or self.edit_history
+
+
+def new_visit(source: str) -> Visit:
+    if source in SAMPLE_NOTES:
+        return Visit(source, Journey(SAMPLE_NOTES[source].trip))
+    return Visit(source, own_sources=[source])

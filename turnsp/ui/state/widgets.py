@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import streamlit as st
@@ -20,6 +21,15 @@ def reporting(visit: Visit) -> Iterator[None]:
         visit.notices.append(str(error))
 
 
+@dataclass
+class _Shown:
+    """What the browser shows of one widget."""
+
+    key: str
+    value: Any
+    entries: tuple[str, ...]
+
+
 def bound(
     visit: Visit,
     widget: Callable[..., Any],
@@ -28,26 +38,35 @@ def bound(
     on_change: Callable[[Any], object],
     **options: Any,
 ) -> None:
-    """Show `value`, and call `on_change` with what the visitor makes of it."""
-    state, slot = st.session_state, f"bound {label}"
-    entries = tuple(map(options.get("format_func", str), options.get("options", ())))
-    key, shown_entries = state.get(slot, ("", None))
-    was_edited = state.pop(f"{slot} edited", False)
+    """Show `value`, and call `on_change` with what the visitor makes of it.
+
+    The value goes as the widget's default, because that is all that a browser knows of a widget
+    that it builds anew, as on another page.
+    """
+    widgets: dict[str, _Shown] = st.session_state.setdefault("widgets", {})
+    choices = list(options.get("options", ()))
+    entries = tuple(map(options.get("format_func", str), choices))
+    shown = widgets.get(label)
     # A browser that lags sends back what it still shows. So that this does not pass for a choice,
     # a widget that changes from elsewhere is replaced, and the old one is no longer heard.
-    if entries != shown_entries or (state.get(key, value) != value and not was_edited):
-        key = f"{slot} {uuid.uuid4().hex}"
-        state[slot] = key, entries
-    if key not in state or state[key] != value:
-        state[key] = value
+    if shown is None or (shown.value, shown.entries) != (value, entries):
+        shown = widgets[label] = _Shown(uuid.uuid4().hex, value, entries)
 
     def changed() -> None:
-        if state[slot][0] == key:
-            state[f"{slot} edited"] = True
+        if widgets.get(label) is shown:
+            shown.value = st.session_state[shown.key]
             with reporting(visit):
-                on_change(state[key])
+                on_change(shown.value)
 
-    widget(label, key=key, on_change=changed, **options)
+    if widget in (st.selectbox, st.radio):
+        options["index"] = None if value is None else choices.index(value)
+    else:
+        options["default" if choices else "value"] = value
+    widget(label, key=shown.key, on_change=changed, **options)
+
+
+def forget_widgets() -> None:
+    st.session_state.get("widgets", {}).clear()
 
 
 def new_uploads(label: str, **options: Any) -> dict[str, bytes]:

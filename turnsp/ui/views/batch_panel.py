@@ -10,7 +10,7 @@ from turnsp.batch.run import route_batch
 from turnsp.batch.tally import BatchReport
 from turnsp.errors import InputError
 from turnsp.limits import MAX_APP_TRIPS
-from turnsp.ui.map import map_layers
+from turnsp.ui.map import layers
 from turnsp.ui.map.assets import layer_url
 from turnsp.ui.state.store import store
 from turnsp.ui.state.visit import Visit
@@ -68,9 +68,7 @@ def run_batch(visit: Visit, trips: Path, suffix: str) -> Result:
     flows, report.link_flows = report.link_flows, None  # a session should hold little
     layer = None
     if flows is not None:
-        layer = layer_url(
-            (files, choices(visit)), lambda: map_layers.flows(network.roads, flows[:, 1])
-        )
+        layer = layer_url((files, choices(visit)), lambda: layers.flows(network.roads, flows[:, 1]))
     return Result(visit.source, choices(visit), report, files, layer)
 
 

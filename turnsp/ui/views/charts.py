@@ -1,12 +1,13 @@
 """Altair charts."""
 
-from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import altair as alt
 import streamlit as st
 
 from turnsp.routes.exports import COLOURS
+from turnsp.settings import Settings
 from turnsp.studies import sweeps
 from turnsp.ui.state.store import Recipe, store
 from turnsp.ui.state.visit import Visit
@@ -14,16 +15,19 @@ from turnsp.ui.state.visit import Visit
 Rows = list[dict[str, Any]]
 
 
-@st.cache_data(max_entries=64, show_spinner="Trying every departure time…")
-def _travel_times(recipe: Recipe, ends: sweeps.Ends, day: str) -> Rows:
-    return sweeps.travel_times(store().network(recipe), ends, datetime.fromisoformat(day))
+@lru_cache(maxsize=64)
+def _travel_times(recipe: Recipe, ends: sweeps.Ends, settings: Settings) -> Rows:
+    return sweeps.travel_times(store().network(recipe), ends, settings)
 
 
 def travel_time_chart(visit: Visit) -> None:
     if (depart := visit.settings.depart) is None:
         return
     st.subheader(f"Travel time through {depart:%A}", anchor=False)
-    rows = _travel_times(visit.recipe, (visit.origin, visit.destination), f"{depart:%Y-%m-%d}")
+    midnight = depart.replace(hour=0, minute=0)
+    settings = Settings(depart=midnight, via=visit.journey.stops, avoid=visit.settings.avoid)
+    with st.spinner("Trying every departure time…"):
+        rows = _travel_times(visit.recipe, visit.journey.ends, settings)
     hours = alt.Axis(values=list(range(0, 25, 3)), labelExpr="datum.value + ':00'")
     x = alt.X("hour:Q", title="Departure", scale=alt.Scale(domain=[0, 24]), axis=hours)
     line = alt.Chart(alt.Data(values=rows)).mark_line(

@@ -1,6 +1,7 @@
 """The parts of the Compare page."""
 
 from dataclasses import replace
+from functools import lru_cache
 from statistics import mean
 
 import numpy as np
@@ -9,52 +10,59 @@ import streamlit as st
 from turnsp.routes.route_set import Routes
 from turnsp.settings import Settings
 from turnsp.studies import sweeps
-from turnsp.ui.map.map_layers import Projection
-from turnsp.ui.map.maps import show_map, trip_scene
+from turnsp.ui.map.projection import Projection
+from turnsp.ui.map.scene import trip_scene
+from turnsp.ui.map.view import show_map
 from turnsp.ui.state.store import Recipe, store
 from turnsp.ui.state.visit import Visit
-from turnsp.ui.text import plain
+from turnsp.ui.text import counted, is_cost_time, percent, plain
 from turnsp.ui.views import charts
-from turnsp.ui.views.html_tables import show_table
+from turnsp.ui.views.html import show, show_table, tag
 
-_INTRODUCTIONS = {
-    "yen": ("Yen’s k-shortest paths", "The fastest routes, however alike."),
-    "paper": ("The paper’s method", "Different routes, however slow."),
-    "balanced": ("Balanced", "Different, and nearly as fast."),
-}
+_TITLES = {"yen": "Yen’s k-shortest paths", "paper": "The paper’s method", "balanced": "Balanced"}
 _OPS = [step / 10 for step in range(1, 11)]
 _ALPHAS = [0.2, 0.5, 1.0, 1.8, 3.0, 5.0]
 _MOST_COUNTED = 10
 
 
 def side_by_side(visit: Visit) -> None:
-    ends = visit.origin, visit.destination
     results = [
-        sweeps.timed_routes(visit.network, ends, replace(visit.settings, method=method))
-        for method in _INTRODUCTIONS
+        sweeps.timed_routes(
+            visit.network, visit.journey.ends, replace(visit.trip_settings, method=method)
+        )
+        for method in _TITLES
     ]
     points = np.vstack([route.line for routes, _ in results for route in routes])
     frame = Projection(visit.network.roads).to_map([points.min(axis=0), points.max(axis=0)])
     for column, (routes, seconds) in zip(st.columns(len(results)), results, strict=True):
         with column.container(gap="xsmall"):
             method = routes.settings.method
-            st.markdown("**{}**  \n{}".format(*_INTRODUCTIONS[method]))
-            show_map(
-                visit, method, trip_scene(visit, routes) | {"frame": frame}, height=400, small=True
-            )
+            show(tag("div.verdict", tag("b", _TITLES[method]), tag("div", _verdict(routes))))
+            show_map(visit, method, trip_scene(visit, routes) | {"frame": frame}, height=330)
             _figures(routes, seconds)
 
 
+def _verdict(routes: Routes) -> str:
+    """From the figures themselves, so that it cannot contradict them."""
+    if len(routes) == 1:
+        return "Only the best route."
+    dearer = "slower" if is_cost_time(routes.network.roads) else "dearer"
+    return (
+        f"{counted(len(routes), 'route')}, sharing up to {max(r.max_overlap for r in routes):.0%}, "
+        f"up to {percent(max(r.stretch for r in routes) - 1)} {dearer}."
+    )
+
+
 def _figures(routes: Routes, seconds: float) -> None:
-    others = routes[1:]
+    dearer = f"{'Slower' if is_cost_time(routes.network.roads) else 'Dearer'} than the best"
+    overlaps = [route.max_overlap for route in routes]
+    extras = [route.stretch - 1 for route in routes[1:]]
     figures = {
         "Routes": str(len(routes)),
-        "Overlap, on average": f"{mean(route.max_overlap for route in routes):.0%}",
-        "Overlap, at most": f"{max(route.max_overlap for route in routes):.0%}",
-        "Slower than the best, on average": f"{mean(r.stretch for r in others) - 1:.0%}"
-        if others
-        else "–",
-        "Slower than the best, at most": f"{max(route.stretch for route in routes) - 1:.0%}",
+        "Overlap, on average": f"{mean(overlaps):.0%}" if extras else "–",
+        "Overlap, at most": f"{max(overlaps):.0%}" if extras else "–",
+        f"{dearer}, on average": percent(mean(extras)) if extras else "–",
+        f"{dearer}, at most": percent(max(extras)) if extras else "–",
         "Time to find them": f"{seconds * 1000:.1f} ms",
     }
     show_table("pairs", figures.items())
@@ -62,7 +70,7 @@ def _figures(routes: Routes, seconds: float) -> None:
         st.caption(plain(routes.stop_message))
 
 
-@st.cache_data(max_entries=64, show_spinner="Trying every setting…")
+@lru_cache(maxsize=64)
 def _counts(recipe: Recipe, ends: sweeps.Ends, settings: Settings) -> charts.Rows:
     return sweeps.route_counts(store().network(recipe), ends, settings, _OPS, _ALPHAS)
 
@@ -71,7 +79,7 @@ def count_chart(visit: Visit) -> None:
     st.subheader(f"How many routes this trip has, up to {_MOST_COUNTED}", anchor=False)
     method = st.radio("By method", ("balanced", "paper"), format_func=str.title, horizontal=True)
     # Op and alpha are reset so that moving their sliders does not count afresh.
-    settings = replace(visit.settings, method=method, k=_MOST_COUNTED, max_overlap=1, alpha=1)
-    charts.count_grid(
-        _counts(visit.recipe, (visit.origin, visit.destination), settings), _MOST_COUNTED
-    )
+    settings = replace(visit.trip_settings, method=method, k=_MOST_COUNTED, max_overlap=1, alpha=1)
+    with st.spinner("Trying every setting…"):
+        rows = _counts(visit.recipe, visit.journey.ends, settings)
+    charts.count_grid(rows, _MOST_COUNTED)

@@ -6,8 +6,8 @@ import streamlit as st
 
 from turnsp.routes.route import Route
 from turnsp.studies.explain import Explanation, manoeuvres
-from turnsp.ui.map.map_layers import Projection, route_summary
-from turnsp.ui.text import cost_text, origin_markdown, plain, rule_text
+from turnsp.ui.map.projection import Projection
+from turnsp.ui.text import cost_text, origin_markdown, plain, route_summary, rule_text
 
 
 def explanation_scene(route: Route, explanation: Explanation) -> dict[str, Any]:
@@ -20,11 +20,12 @@ def explanation_scene(route: Route, explanation: Explanation) -> dict[str, Any]:
     for rule in explanation.broken:
         place = network.roads.node_position(int(network.roads.head[rule.links[-2]]))
         pins.append({"at": project.to_map(place), "sign": "×", "text": rule_text(network, rule)})
-    free = explanation.ignoring_bans
-    return {"pins": pins, "lawless": project.to_map(free.line) if explanation.broken else None}
+    line = project.to_map(explanation.ignoring_bans.line)
+    ghost = {"name": "lawless", "line": line, "text": "The route if bans were ignored"}
+    return {"pins": pins, "ghosts": [ghost] * bool(explanation.broken)}
 
 
-def explanation_text(route: Route, explanation: Explanation) -> None:
+def explanation_text(route: Route, explanation: Explanation, *, miles: bool) -> None:
     network = route.network
     st.subheader("Why this way?", anchor=False)
     loops = [f"a {kind}{f' on {street}' * bool(street)}" for kind, _, street in manoeuvres(route)]
@@ -36,10 +37,11 @@ def explanation_text(route: Route, explanation: Explanation) -> None:
     if not explanation.broken:
         st.markdown("No ban is in the way: the best route would be the same without them.")
         return
+    extra = cost_text(network.roads, explanation.cost_of_bans, miles=miles)
     st.markdown(
-        f"Obeying the bans adds **{plain(cost_text(network.roads, explanation.cost_of_bans))}** to "
-        f"the best route. Ignoring them (dashed on the map: "
-        f"{plain(route_summary(explanation.ignoring_bans))}) would break:"
+        f"Obeying the bans adds **{plain(extra)}** to "
+        f"the best route. Ignoring them (dotted on the map: "
+        f"{plain(route_summary(explanation.ignoring_bans, miles=miles))}) would break:"
     )
     st.markdown(
         "\n".join(

@@ -3,25 +3,28 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 import streamlit as st
 
-from turnsp.errors import InputError
 from turnsp.limits import MAX_COST
 from turnsp.network.network import Network
-from turnsp.roads.geometry import METRES_PER_DEGREE
-from turnsp.roads.roads import Roads
 from turnsp.routes.route import Route
+from turnsp.turns.edits import turn_rows
 from turnsp.turns.movements import Kind
 from turnsp.turns.rules import TurnRule
 from turnsp.turns.turn_table import Block
-from turnsp.ui.map.map_layers import Projection
-from turnsp.ui.map.maps import MapEvent
+from turnsp.ui.map.projection import Projection
 from turnsp.ui.state.visit import Visit
 from turnsp.ui.state.widgets import bound
-from turnsp.ui.text import cost_text, link_name, origin_markdown, plain, rule_text, turn_phrase
+from turnsp.ui.text import (
+    cost_text,
+    junction_name,
+    link_name,
+    origin_markdown,
+    plain,
+    rule_text,
+    turn_phrase,
+)
 
-_CLICK_REACH_M = 300
 _COMPASS = (
     "south",
     "south-west",
@@ -51,31 +54,6 @@ class Option(NamedTuple):
         if self.cost == math.inf:
             return "banned"
         return "timed" if any(rule.when for rule in self.rules) else "allowed"
-
-
-def pick_junction(visit: Visit, event: MapEvent) -> None:
-    network = visit.network
-    roads, (x, y) = network.roads, Projection(network.roads).from_map(*event.numbers)
-    squeeze = math.cos(math.radians(y)) if roads.shapes.geographic else 1.0
-    gaps = np.hypot((roads.node_x - x) * squeeze, roads.node_y - y)
-    arriving, leaving = np.diff(roads.incoming[0]), np.diff(roads.outgoing[0])
-    # Where one way merely continues as another, a click must be closer to count.
-    gaps[network.turns.movements.arms == 2] *= 3
-    gaps[(arriving == 0) | (leaving == 0)] = np.inf
-    reach = _CLICK_REACH_M / METRES_PER_DEGREE if roads.shapes.geographic else math.inf
-    if not gaps.min() < reach:
-        raise InputError(
-            "There is no junction near that click. Zoom in, and click where roads meet."
-        )
-    visit.junction = int(gaps.argmin())
-
-
-def junction_name(roads: Roads, node: int) -> str:
-    links = (*roads.links_into(node), *roads.links_from(node))
-    names = [name for name in dict.fromkeys(map(roads.street_name, links)) if name]
-    if roads.way_id is None:
-        return f"Node {roads.node_id[node]}"
-    return " & ".join(names[:2]) or "Unnamed roads"
 
 
 def _options(network: Network, approach: int) -> list[Option]:
@@ -149,9 +127,8 @@ def junction_panel(visit: Visit, best: Route | None) -> None:
         lambda node: setattr(visit, "junction", node),
         options=list(titles),
         format_func=titles.get,
-        index=None,
         placeholder="Click the map, or choose",
-        help="The list holds the junctions along the best route.",
+        help="The list holds the junctions along the selected route, or the best one.",
     )
     if visit.junction is None:
         st.info("Click a junction to see its turns as arrows, and to ban, allow or price them.")
@@ -187,7 +164,8 @@ def junction_panel(visit: Visit, best: Route | None) -> None:
 
 
 def _set_cost(visit: Visit, links: tuple[int, ...], cost: float) -> None:
-    visit.edit((*visit.edits, TurnRule(links, float(cost), "user")))
+    rule = TurnRule(links, float(cost), "user")
+    visit.edit((*visit.edits, *turn_rows(visit.network.roads, [rule])))
 
 
 def _option_row(visit: Visit, option: Option) -> None:

@@ -1,6 +1,5 @@
 """The sections of the Paper page."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -18,11 +17,10 @@ from turnsp.routing import find_routes
 from turnsp.settings import Settings
 from turnsp.studies import replay, sweeps
 from turnsp.traffic.profile import RandomProfile
-from turnsp.turns.edits import rules_from_turns
 from turnsp.ui.state.store import Recipe, store
 from turnsp.ui.views import charts, printed
 from turnsp.ui.views.diagram import diagram
-from turnsp.ui.views.html_tables import heat_map, show_table
+from turnsp.ui.views.html import heat_map, show_table
 
 ENDS = (1, 20)
 
@@ -35,9 +33,8 @@ class Experiment(NamedTuple):
     @property
     def network(self) -> Network:
         turns = (*printed.LEFT_TURNS, *[printed.EXTRA_BAN] * self.extra_ban) if self.bans else ()
-        roads = store().network(Recipe("sioux-falls")).roads
-        edits = rules_from_turns(roads, [(*turn, math.inf) for turn in turns])
-        return store().network(Recipe("sioux-falls", edits=tuple(edits)))
+        edits = tuple((*map(str, turn), "ban") for turn in turns)
+        return store().network(Recipe("sioux-falls", edits=edits))
 
     def routes(self, **changes: object) -> Routes:
         return find_routes(self.network, *ENDS, replace(self.settings, **changes))  # type: ignore[arg-type]

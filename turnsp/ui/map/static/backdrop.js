@@ -1,14 +1,25 @@
 // The network's own roads, names and scenery: a whole map, with or without tiles.
 "use strict";
 
+// Returns it as `base`; as `roads`, the bare lines to lay over tiles; and a `shade` over the rest.
 turnsp.backdrop = function (data, geographic) {
-  // By style, from motorways to local roads: fill, edge, width at zoom 16, first zoom shown.
-  const STYLES = [
-    ["#f6c98b", "#d9a55e", 8, 0], ["#f8d9a3", "#d9b474", 8, 0], ["#fdeab8", "#d6bf85", 7, 0],
-    ["#fff6d6", "#cfc5a0", 6.5, 0], ["#ffffff", "#b9b4a8", 6, 0], ["#ffffff", "#bfbab0", 4.5, 12],
-    ["#f9f8f5", "#dcd8cf", 2.5, 14],
-  ];
-  const SCENERY = { green: "#d3e4c5", water: "#b3d3e3", building: "#e2ded5" };
+  // By style, from motorways to local roads: width at zoom 16, first zoom shown.
+  const STYLES = [[8, 0], [8, 0], [7, 0], [6.5, 0], [6, 0], [4.5, 12], [2.5, 14]];
+  const PALETTES = {
+    light: {
+      fills: ["#f6c98b", "#f8d9a3", "#fdeab8", "#fff6d6", "#ffffff", "#ffffff", "#f9f8f5"],
+      edges: ["#d9a55e", "#d9b474", "#d6bf85", "#cfc5a0", "#b9b4a8", "#bfbab0", "#dcd8cf"],
+      green: "#d3e4c5", water: "#b3d3e3", building: "#e2ded5", rail: "#c6c3bc",
+      plane: "#aaa69c", ink: "#56534c", halo: "#fffd",
+    },
+    dark: {
+      fills: ["#75623f", "#6b5d42", "#5f5846", "#55534b", "#4a4f57", "#41464e", "#31363d"],
+      edges: ["#8a744a", "#7d6c4b", "#6e6650", "#605e55", "#555b64", "#474d56", "#31363d"],
+      green: "#1f3029", water: "#16293a", building: "#272c34", rail: "#3a3f47",
+      plane: "#646b75", ink: "#c3c9d1", halo: "#1b1f26dd",
+    },
+  };
+  const palette = () => PALETTES[turnsp.theme];
   const lines = new turnsp.Lines(data);
   const scenery = Object.entries(data.scenery).map(([kind, all]) => [kind, all.map(turnsp.project)]);
   const nodes = turnsp.project(data.nodes.flatMap((node) => node.slice(0, 2)));
@@ -50,8 +61,8 @@ turnsp.backdrop = function (data, geographic) {
       for (const outline of outlines) {
         tile.context.beginPath();
         tile.trace(outline);
-        tile.context.fillStyle = SCENERY[kind];
-        if (kind === "rail") tile.stroke("#c6c3bc", 0.8);
+        tile.context.fillStyle = palette()[kind];
+        if (kind === "rail") tile.stroke(palette().rail, 0.8);
         else tile.context.fill();
       }
     }
@@ -62,13 +73,14 @@ turnsp.backdrop = function (data, geographic) {
     const isThin = tile.zoom < 14 || !geographic;
     for (const pass of isThin ? ["edge"] : ["edge", "fill"]) {
       for (let next = 0; next < visible.length;) {
-        const style = data.style[visible[next]], [fill, edge, size, fromZoom] = STYLES[style];
+        const style = data.style[visible[next]], [size, fromZoom] = STYLES[style];
+        const fill = palette().fills[style], edge = palette().edges[style];
         const isShown = tile.zoom >= fromZoom || !data.classified || lines.count < 30000;
         tile.context.beginPath();
         for (; next < visible.length && data.style[visible[next]] === style; next++) {
           if (isShown) lines.trace(tile, visible[next]);
         }
-        if (!geographic) tile.stroke("#aaa69c", lines.count < 1000 ? 2 : 0.8);
+        if (!geographic) tile.stroke(palette().plane, lines.count < 1000 ? 2 : 0.8);
         else if (isThin) tile.stroke(edge, Math.max(size * growth * (style < 5 ? 1 : 0.7), 0.6));
         else tile.stroke(pass === "edge" ? edge : fill, size * growth + (pass === "edge" ? 1.6 : 0));
       }
@@ -79,7 +91,7 @@ turnsp.backdrop = function (data, geographic) {
     const context = tile.context, [left, top, right, bottom] = tile.reach(150);
     Object.assign(context, {
       font: "11px sans-serif", textAlign: "center", textBaseline: "middle",
-      fillStyle: "#56534c", strokeStyle: "#fffd", lineWidth: 3,
+      fillStyle: palette().ink, strokeStyle: palette().halo, lineWidth: 3,
     });
     for (const { name, x, y, angle } of geographic ? labelsAt(tile.zoom, context) : []) {
       if (x < left || x > right || y < top || y > bottom) continue;
@@ -102,9 +114,19 @@ turnsp.backdrop = function (data, geographic) {
     });
   }
 
-  return turnsp.canvasLayer((tile) => {
+  const base = turnsp.canvasLayer((tile) => {
     paintScenery(tile);
     paintRoads(tile);
     paintNames(tile);
   }, { zIndex: 1, className: "backdrop" });
+
+  const roads = turnsp.canvasLayer((tile) => {
+    tile.context.beginPath();
+    for (const line of lines.within(tile)) lines.trace(tile, line);
+    tile.stroke(turnsp.theme === "dark" ? "#c4b2ff" : "#4b3590", Math.min(Math.max(0.4 * (tile.zoom - 11), 0.5), 2));
+  }, { zIndex: 3, opacity: 0.6, className: "own-roads" });
+
+  const WORLD = [[-89, -720], [-89, 720], [89, 720], [89, -720]];
+  const shade = data.outline && L.polygon([WORLD, data.outline], { pane: "shade", className: "shade", interactive: false });
+  return { base, roads, shade };
 };

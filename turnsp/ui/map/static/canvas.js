@@ -1,6 +1,9 @@
 // Draws very many things on canvas tiles, which stay fast where one Leaflet layer each would not.
 "use strict";
-window.turnsp = {};
+window.turnsp = { theme: "light" };
+
+// The page around this frame: see browser/static/bridge.js.
+turnsp.send = (kind, details) => parent.turnspPage?.send(kind, details);
 
 // [lat, lng, lat, lng, …] to pixels at zoom 0: [x, y, x, y, …].
 turnsp.project = function (points) {

@@ -34,26 +34,32 @@ turnsp.overlays = {
         tile.context.arc(tile.x(x), tile.y(y), tile.zoom < 15 ? 2 : 3.5, 0, 7);
         tile.stroke(colour, 2);
       });
-    }, { zIndex: 3, className: "u-turns" });
+    }, { zIndex: 4, className: "u-turns" });
     layer.legend = [...new Set(kinds)].sort().map((kind) => [STYLES[kind][0], `U-turn: ${labels[kind]}`]);
     return layer;
   },
 
+  // `flow` is sorted by size. With `is_change` it is a difference, and may be negative.
   flows(data) {
-    const RAMP = ["#8fbfdc", "#4a97c6", "#1f6aa5", "#3b3a8c", "#4a1559"];
-    const lines = new turnsp.Lines(data), most = data.flow.at(-1) ?? 0;
+    const TOTALS = ["#8fbfdc", "#4a97c6", "#1f6aa5", "#3b3a8c", "#4a1559"];
+    const MORE = ["#f0a868", "#d55e00", "#8f2d00"], FEWER = ["#8fbfdc", "#3b8bc2", "#14507e"];
+    const lines = new turnsp.Lines(data), most = Math.abs(data.flow.at(-1) ?? 0);
+    const rampOf = (flow) => (data.is_change ? (flow < 0 ? FEWER : MORE) : TOTALS);
     const layer = turnsp.canvasLayer((tile) => {
       for (const line of lines.within(tile)) {
-        const share = Math.sqrt(data.flow[line] / most);
+        const share = Math.sqrt(Math.abs(data.flow[line]) / most), ramp = rampOf(data.flow[line]);
         tile.context.beginPath();
         lines.trace(tile, line);
-        tile.stroke(RAMP[Math.min(Math.floor(share * RAMP.length), RAMP.length - 1)], 1 + 8 * share);
+        tile.stroke(ramp[Math.min(Math.floor(share * ramp.length), ramp.length - 1)], 1 + 8 * share);
       }
-    }, { zIndex: 3, className: "flows" });
-    layer.legend = RAMP.map((colour, step) => {
-      const top = Number((most * ((step + 1) / RAMP.length) ** 2).toPrecision(2));
-      return [colour, `up to ${top.toLocaleString("en")} trips`];
-    }).reverse();
+    }, { zIndex: 4, className: "flows" });
+    const steps = (ramp, words) => ramp.map((colour, step) => {
+      const top = Number((most * ((step + 1) / ramp.length) ** 2).toPrecision(2));
+      return [colour, `up to ${top.toLocaleString("en")} ${words}`];
+    });
+    if (!most) layer.legend = [];
+    else if (data.is_change) layer.legend = [...steps(MORE, "more trips").reverse(), ...steps(FEWER, "fewer trips")];
+    else layer.legend = steps(TOTALS, "trips").reverse();
     return layer;
   },
 };

@@ -1,46 +1,26 @@
-"""Networks, routes and rules as the plain data that `static/map.js` draws."""
+"""The bulky layers, as the plain data that the map's scripts fetch once and draw."""
 
 from typing import Any
 
 import numpy as np
 
-from turnsp import wording
 from turnsp.arrays import Array, Floats, expand, offsets
 from turnsp.files import bundled
 from turnsp.network.network import Network
 from turnsp.roads.roads import MINOR_RANK, LinkFlag, Roads
-from turnsp.routes.exports import colour
-from turnsp.routes.route import Route
 from turnsp.sources.load import SAMPLES
 from turnsp.sources.osm.scenery import read_scenery
 from turnsp.turns.layers import listed_rules, rule_line, u_turn_points
 from turnsp.turns.u_turns import Spot
-from turnsp.ui.text import cost_text, origin_text, rule_text
+from turnsp.ui.map.coverage import outline
+from turnsp.ui.map.projection import Projection
+from turnsp.ui.text import origin_text, rule_text
 
 _MOST_LABELLED_NODES = 500
+_PATHS = ("footway", "path", "cycleway", "steps", "pedestrian", "platform", "corridor", "bridleway")
 
 
-class Projection:
-    """Leaflet only zooms over the Earth, so a plain plane is drawn on a patch of the equator."""
-
-    _PATCH_DEGREES = 0.1
-
-    def __init__(self, roads: Roads) -> None:
-        self.corner, self.scale = np.zeros(2), 1.0
-        if not roads.shapes.geographic:
-            west, south, east, north = roads.shapes.bounds()
-            self.corner = np.array([west, south])
-            self.scale = self._PATCH_DEGREES / (max(east - west, north - south) or 1.0)
-
-    def to_map(self, xy: Any) -> Floats:
-        """(x, y) to (lat, lng)."""
-        return np.round((np.asarray(xy)[..., :2] - self.corner) * self.scale, 6)[..., ::-1].copy()
-
-    def from_map(self, lat: float, lng: float) -> Floats:
-        return np.array([lng, lat]) / self.scale + self.corner
-
-
-def _lines(roads: Roads, links: Array) -> dict[str, Any]:
+def road_lines(roads: Roads, links: Array) -> dict[str, Any]:
     shapes = roads.shapes
     counts = np.abs(shapes.last[links] - shapes.first[links]) + 1
     points = expand(np.minimum(shapes.first[links], shapes.last[links]), counts)
@@ -50,7 +30,8 @@ def _lines(roads: Roads, links: Array) -> dict[str, Any]:
 
 def backdrop(source: str, roads: Roads) -> dict[str, Any]:
     """Each road once, least important first, so that the map is whole without tiles."""
-    style = np.where(roads.links_with(LinkFlag.LOCAL), MINOR_RANK + 1, roads.rank)
+    is_path = np.isin(roads.class_names, _PATHS)[roads.road_class]
+    style = np.where(roads.links_with(LinkFlag.LOCAL) | is_path, MINOR_RANK + 1, roads.rank)
     links = np.flatnonzero(roads.twin < np.arange(roads.link_count))
     links = links[np.argsort(-style[links].astype(np.int32), kind="stable")]
     project, scenery, nodes = Projection(roads), {}, []
@@ -62,13 +43,14 @@ def backdrop(source: str, roads: Roads) -> dict[str, Any]:
     if not roads.shapes.geographic and roads.node_count <= _MOST_LABELLED_NODES:
         places = project.to_map(np.column_stack((roads.node_x, roads.node_y))).tolist()
         nodes = [[*place, str(node)] for place, node in zip(places, roads.node_id, strict=True)]
-    return _lines(roads, links) | {
+    return road_lines(roads, links) | {
         "style": style[links],
         "classified": bool(roads.rank.min() < MINOR_RANK),
         "street": roads.street[links],
         "names": roads.street_names,
         "scenery": scenery,
         "nodes": nodes,
+        "outline": roads.shapes.geographic and project.to_map(outline(roads).exterior.coords),
     }
 
 
@@ -98,20 +80,4 @@ def flows(roads: Roads, flow: Floats) -> dict[str, Any]:
     both = flow + np.where(roads.twin >= 0, flow[roads.twin], 0)
     links = np.flatnonzero((both > 0) & (roads.twin < np.arange(roads.link_count)))
     links = links[np.argsort(both[links], kind="stable")]
-    return _lines(roads, links) | {"flow": both[links]}
-
-
-def route_summary(route: Route) -> str:
-    time = wording.duration(route.duration_s) or cost_text(route.network.roads, route.cost)
-    if route.network.roads.cost_unit == "m" and route.duration_s is None:
-        return time
-    return " · ".join(filter(None, (time, wording.distance(route.length_m))))
-
-
-def route_line(route: Route, project: Projection) -> dict[str, Any]:
-    return {
-        "rank": route.rank,
-        "colour": colour(route.rank),
-        "line": project.to_map(route.line),
-        "text": f"Route {route.rank}: {route_summary(route)}, via {wording.via(route)}",
-    }
+    return road_lines(roads, links) | {"flow": both[links]}

@@ -1,0 +1,1 @@
+"""The page's own scripts, outside the map: the address bar, the place fields and slider marks."""

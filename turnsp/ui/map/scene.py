@@ -1,0 +1,107 @@
+"""The trip, its routes and what is closed, as the plain data that the map draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from turnsp import wording
+from turnsp.roads.snapping import Place
+from turnsp.routes.exports import colour
+from turnsp.routes.route import Route
+from turnsp.trips.closures import closed_links
+from turnsp.ui.map.coverage import box_to_download
+from turnsp.ui.map.projection import Projection
+from turnsp.ui.state.store import store
+from turnsp.ui.state.visit import Visit
+from turnsp.ui.text import closure_text, limits_passed, route_summary, route_time
+
+
+def trip_places(visit: Visit, routes: Sequence[Route]) -> list[Place | None]:
+    """Where each point of the journey meets the roads. A route may have had to move one."""
+    if routes:
+        return [routes[0].origin, *routes[0].stops, routes[0].destination]
+    return [visit.journey.place(visit.network, index) for index in range(visit.journey.last + 1)]
+
+
+def point_sign(index: int, last: int) -> dict[str, Any]:
+    kind, sign = {0: ("origin", "A"), last: ("destination", "B")}.get(index, ("stop", str(index)))
+    return {"index": index, "kind": kind, "sign": sign}
+
+
+def trip_scene(
+    visit: Visit, routes: Sequence[Route], near_misses: Sequence[Route] = (), *, selected: int = 0
+) -> dict[str, Any]:
+    project, journey = Projection(visit.network.roads), visit.journey
+    points = [
+        point_sign(index, journey.last)
+        | {
+            "at": project.to_map(place.asked[::-1] if place.asked else place[:2]),
+            "onRoad": project.to_map(place[:2]),
+            "gap": wording.distance(place.gap_m, miles=visit.miles) if place.asked else "",
+        }
+        for index, place in enumerate(trip_places(visit, routes))
+        if place
+    ]
+    lines = [_route_line(visit, route, project) for route in (*routes, *near_misses)]
+    return {
+        "points": points,
+        "last": journey.last,
+        "isComplete": journey.is_complete,
+        "routes": lines,
+        "selected": selected,
+        "offer": _download_offer(visit),
+    }
+
+
+def closure_scene(visit: Visit) -> dict[str, Any]:
+    network, closures = visit.network, []
+    roads, project = network.roads, Projection(network.roads)
+    for number, item in enumerate(visit.settings.avoid):
+        if isinstance(item, str):
+            continue
+        if item.geom_type == "Point":
+            lines = [roads.shapes.line(link) for link in closed_links(network, [item]).tolist()]
+            at = shapely.shortest_line(shapely.MultiLineString(lines), item).coords[0]
+            shape: dict[str, Any] = {"lines": [project.to_map(line) for line in lines]}
+        else:
+            at, shape = item.centroid.coords[0], {"area": project.to_map(item.exterior.coords)}
+        text = closure_text(network, item)
+        closures.append(shape | {"number": number, "at": project.to_map(at), "text": text})
+    return {"closures": closures}
+
+
+def _route_line(visit: Visit, route: Route, project: Projection) -> dict[str, Any]:
+    text = f"{route_summary(route, miles=visit.miles)}, via {wording.via(route)}"
+    passed = limits_passed(route, visit.settings)
+    return {
+        "rank": route.rank,
+        "colour": colour(route.rank),
+        "line": project.to_map(route.line),
+        "stops": _stop_corners(route),
+        "time": route_time(route, miles=visit.miles),
+        "isNearMiss": bool(passed),
+        "text": f"Near miss: {text}. {passed}" if passed else f"Route {route.rank}: {text}",
+    }
+
+
+def _stop_corners(route: Route) -> list[int]:
+    """Where in its line the route reaches each stop, so that a drag knows its leg."""
+    corners = [0]
+    for stop in route.stops:
+        gaps = np.hypot(*(route.line[corners[-1] :, :2] - stop[:2]).T)
+        corners.append(corners[-1] + int(gaps.argmin()))
+    return corners[1:]
+
+
+def _download_offer(visit: Visit) -> dict[str, Any] | None:
+    journey = visit.journey
+    if journey.stray is None:
+        return None
+    places = (journey.place(visit.network, index) for index in range(journey.last + 1))
+    return {
+        "at": journey.stray.point,
+        "text": f"This is outside the roads of {store().title(visit.source)}.",
+        "box": box_to_download(journey.stray.point, [(p.y, p.x) for p in places if p]),
+    }

@@ -1,0 +1,36 @@
+// The points of the trip, the closures, and the pins that explain a route.
+"use strict";
+
+turnsp.roundIcon = (sign, className, size) => L.divIcon({ html: turnsp.text(sign), className, iconSize: [size, size] });
+
+turnsp.drawMarkers = function (group, scene) {
+  const tip = (layer, words, options) => layer.bindTooltip(turnsp.text(words), options);
+
+  for (const { number, at, text, lines, area } of scene.closures) {
+    const style = { interactive: false, className: area ? "closed-area" : "closed-street" };
+    group.addLayer(area ? L.polygon(area, style) : L.polyline(lines, style));
+    const sign = tip(L.marker(at, { icon: turnsp.roundIcon("", "closure", 20), title: text }), text);
+    sign.on("click contextmenu", () => turnsp.controls.menu(at, [["Reopen", () => turnsp.send("reopen", { number })]], text));
+    group.addLayer(sign);
+  }
+
+  for (const { at, sign, text } of scene.pins ?? []) {
+    const icon = turnsp.roundIcon(sign, sign === "×" ? "pin broken" : "pin", 22);
+    group.addLayer(tip(L.marker(at, { icon, bubblingMouseEvents: true }), text));
+  }
+
+  if (scene.junction) group.addLayer(turnsp.junction(scene.junction));
+
+  for (const point of scene.points ?? []) {
+    const { index, kind, sign, at, onRoad, gap } = point;
+    if (gap) {
+      group.addLayer(tip(L.polyline([at, onRoad], { className: "gap" }), `${gap} to the road`, { sticky: true }));
+      group.addLayer(L.circleMarker(onRoad, { radius: 3.5, className: "on-road", interactive: false }));
+    }
+    const icon = turnsp.roundIcon(sign, `end ${kind}`, kind === "stop" ? 24 : 28);
+    const marker = L.marker(at, { icon, title: kind === "stop" ? `stop ${index}` : kind, draggable: true, zIndexOffset: 1000 });
+    marker.on("dragend", () => turnsp.send("put", { index, at: turnsp.pair(marker.getLatLng()) }));
+    turnsp.gestures.onPoint(marker, point);
+    group.addLayer(marker);
+  }
+};

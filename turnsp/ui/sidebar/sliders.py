@@ -1,0 +1,158 @@
+"""Sliders that show where this trip's routes change, and say why a move changed nothing."""
+
+import uuid
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from turnsp.routes.route_set import Routes
+from turnsp.settings import Settings
+from turnsp.studies import sweeps
+from turnsp.ui.browser import bridge
+from turnsp.ui.browser.scripts import script
+from turnsp.ui.state.url import RANGES
+from turnsp.ui.state.visit import Visit
+from turnsp.ui.state.widgets import bound
+from turnsp.ui.text import counted, percent
+
+LABELS = {
+    "max_overlap": "Overlap limit (Op)",
+    "max_stretch": "Stretch limit",
+    "alpha": "Penalty exponent (alpha)",
+    "k": "Number of routes",
+}
+HELP = {
+    "max_overlap": "The most that two routes may share. At 0.5 any two differ over at least half "
+    "their length.",
+    "max_stretch": "For the balanced method. At 1.4 no route costs over 40% more than the best.",
+    "alpha": "How hard to avoid streets that a route already uses. Higher gives routes that share "
+    "less but take longer. The paper’s penalty is Oz = (1 / Op) ^ alpha.",
+    "k": "At most this many, the best included.",
+}
+_TICKS_HELP = " Ticks under the slider mark where this trip’s routes change."
+
+
+class _Move(NamedTuple):
+    name: str
+    before: float
+
+
+def penalty_sentence(settings: Settings, *, is_compared: bool = False) -> str:
+    """What alpha does for this method; or, if `is_compared`, for both that use it."""
+    if settings.method == "yen" and not is_compared:
+        return "Yen’s method ignores these three."
+    if settings.penalty == 1:
+        return "At Op 1, routes may share any street freely (Oz = 1.00)."
+    start, oz = "To find different routes, streets already taken are made to look", settings.penalty
+    full, gentle = _worse(oz), _worse(settings.gentle_penalty)
+    if is_compared:
+        return f"{start} {full} by the paper’s method (Oz = {oz:,.2f}), and {gentle} by Balanced."
+    if settings.method == "paper":
+        return f"{start} {full} (Oz = {oz:,.2f})."
+    return f"{start} {gentle} (softened from Oz = {oz:,.2f})."
+
+
+def _worse(factor: float) -> str:
+    if factor < 1.0005:
+        return "**a shade longer**"
+    if factor < 2:
+        return f"**{percent(factor - 1)} longer**"
+    return f"**{factor:,.{int(factor < 100)}f} times as long**"
+
+
+def slider(visit: Visit, name: str, routes: Routes | None, *, disabled: bool = False) -> None:
+    (low, high, step), value = RANGES[name], getattr(visit.settings, name)
+    has_ticks = routes is not None and not disabled and name != "k"
+
+    def move(new: float) -> None:
+        st.session_state["slider move"] = _Move(name, getattr(visit.settings, name))
+        visit.change(**{name: new})
+
+    digits = len(str(step).partition(".")[2])
+    bound(
+        visit,
+        st.slider,
+        LABELS[name],
+        value,
+        move,
+        min_value=low,
+        max_value=high,
+        step=step,
+        format=f"%.{digits}f" if round(value, digits) == value else "%g",  # a link's may be finer
+        help=HELP[name] + _TICKS_HELP * has_ticks,
+        disabled=disabled,
+    )
+    note = ""
+    if (last := st.session_state.get("slider move")) and last.name == name:
+        del st.session_state["slider move"]
+        note = _if_nothing_changed(visit, routes, last) if routes else ""
+    _under_slider(visit, name, note, has_ticks=has_ticks)
+
+
+@st.fragment
+def _under_slider(visit: Visit, name: str, note: str, *, has_ticks: bool) -> None:
+    """The browser asks for missing ticks once the map is drawn, which reruns only this."""
+    known: dict[str, tuple[object, Any]] = st.session_state.setdefault("ticks", {})
+    # Ticks do not depend on the slider's own value.
+    settings = replace(visit.trip_settings, **{name: RANGES[name][1]})
+    case = visit.recipe, visit.journey.ends, settings
+    if has_ticks and (context := get_script_run_ctx()) and context.fragment_ids_this_run:
+        if bridge.is_behind(visit):  # a move of the visitor's came in the same message
+            st.rerun()
+        known[name] = case, _ticks(visit, name)
+    found, ticks = known.get(name, (None, None)) if has_ticks else (case, [])
+    data = {"name": name, "note": note, "marks": ticks if found == case else None}
+    script("marks")(
+        key=f"marks {name}",
+        data=data if found == case else data | {"request": uuid.uuid4().hex},
+        on_wanted_change=lambda: None,
+    )
+
+
+def _ticks(visit: Visit, name: str) -> list[dict[str, Any]]:
+    """One half-way between each two steps that give different routes."""
+    low, high, step = RANGES[name]
+    values = np.arange(low, high + step / 2, step).round(2).tolist()
+    ticks, previous = [], None
+    trip = visit.network, visit.journey.ends, visit.trip_settings
+    for value, routes in sweeps.along_slider(*trip, name, values):
+        st.session_state.get("ticks")  # where Streamlit can stop this for the visitor's next move
+        if previous not in (None, routes):
+            text = f"From {value:g}: {counted(len(routes), 'route')}"
+            ticks.append(
+                {"share": (value - step / 2 - low) / (high - low), "value": value, "text": text}
+            )
+        previous = routes
+    return ticks
+
+
+def _if_nothing_changed(visit: Visit, routes: Routes, move: _Move) -> str:
+    before = visit.routes(**{move.name: move.before})
+    if not isinstance(before, Routes) or sweeps.fingerprint(before) != sweeps.fingerprint(routes):
+        return ""
+    return f"No change. {_reason(routes, move)}"
+
+
+def _reason(routes: Routes, move: _Move) -> str:
+    settings = routes.settings
+    is_tighter = move.name != "alpha" and getattr(settings, move.name) < move.before
+    if settings.k == 1:
+        return "Only one route is asked for."
+    if move.name == "alpha" and settings.max_overlap == 1:
+        return "At Op 1 there is no penalty for alpha to raise."
+    if move.name == "alpha" and len(routes) > 1:
+        return "The same routes are still the best choice with this penalty."
+    if move.name == "alpha" and settings.method == "balanced":
+        return "Only one route keeps the limits, and alpha only chooses among those that do."
+    if is_tighter and len(routes) == 1:
+        return "The best route keeps any limit, and it is the only one."
+    if is_tighter and move.name == "max_overlap":
+        return f"These routes share {max(r.max_overlap for r in routes):.0%} at most."
+    if is_tighter and move.name == "max_stretch":
+        return f"These cost at most {percent(routes[-1].stretch - 1)} more than the best."
+    if len(routes) < settings.k:
+        return routes.stop_message
+    return "No route that the looser limit lets in is a better choice than these."

@@ -1,0 +1,103 @@
+"""From, To and the stops between: named, typed into, and honest about the gap to the road."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from turnsp import wording
+from turnsp.roads.roads import Roads
+from turnsp.roads.snapping import Place
+from turnsp.routes.route import Route
+from turnsp.settings import MAX_STOPS
+from turnsp.ui.browser.bridge import last_event
+from turnsp.ui.browser.scripts import script
+from turnsp.ui.map.assets import layer_url
+from turnsp.ui.map.picking import node_gaps
+from turnsp.ui.map.scene import point_sign, trip_places
+from turnsp.ui.state.journey import NEW_STOP, Draft
+from turnsp.ui.state.url import location_text
+from turnsp.ui.state.visit import Visit
+from turnsp.ui.text import junction_name
+
+_LEAST_GAP_TOLD_M = 25
+_NEAR_M = 300
+_MOST_NODES_SUGGESTED = 20_000
+
+
+def place_fields(visit: Visit, routes: Sequence[Route]) -> None:
+    journey, roads = visit.journey, visit.network.roads
+    hint = "Street, address or lat, lon" if roads.shapes.geographic else "Node id"
+    rows = []
+    for index, place in enumerate(trip_places(visit, routes)):
+        location = journey.points[index]
+        label = {0: "From (A)", journey.last: "To (B)"}.get(index, f"Stop {index}")
+        name = journey.names.get(location) or _name(roads, place) or location_text(location)
+        is_far = place is not None and roads.shapes.geographic and place.gap_m >= _LEAST_GAP_TOLD_M
+        gap = wording.distance(place.gap_m, miles=visit.miles) if place and is_far else ""
+        row = point_sign(index, journey.last) | {
+            "label": label,
+            "placeholder": f"{label.split()[0]}: {hint[0].lower()}{hint[1:]}",
+            "text": name,
+            "title": location_text(location),
+            "note": gap and f"The road used is {gap} from this point, along the dotted line.",
+        }
+        rows.append(_with_draft(row, journey.drafts.get(index)))
+    blank = {"label": "New stop", "placeholder": hint, "kind": "stop", "sign": "+", "isNew": True}
+    blank |= dict.fromkeys(("text", "title", "note"), "")
+    script("suggest", "places")(
+        key="places",
+        data={
+            "rows": rows,
+            "newStop": _with_draft(blank, journey.drafts.get(NEW_STOP)),
+            "hasRoom": len(journey.stops) < MAX_STOPS,
+            "streets": layer_url(("streets", visit.recipe[:2]), lambda: _streets(roads)),
+            "lastEvent": last_event(),
+        },
+    )
+
+
+def _with_draft(row: dict[str, Any], draft: Draft | None) -> dict[str, Any]:
+    if draft is None:
+        return row | {"isProblem": False}
+    return row | {"isProblem": True, "text": draft.text, "note": draft.problem}
+
+
+def _name(roads: Roads, place: Place | None) -> str:
+    """Empty for a node that was asked for by its id, and for a point with no street near it."""
+    if place is None or place.asked is None:
+        return ""
+    if place.node is None and (street := roads.street_name(place.on_links[0][0])):
+        return street
+    named = np.array([bool(name) for name in roads.street_names])[roads.street]
+    if not (named.any() and roads.shapes.geographic):
+        return ""
+    gaps, nodes = (
+        node_gaps(roads, place.x, place.y),
+        np.append(roads.tail[named], roads.head[named]),
+    )
+    node = int(nodes[gaps[nodes].argmin()])
+    if gaps[node] > _NEAR_M:
+        return ""
+    return f"{'Near ' * (node != place.node)}{junction_name(roads, node)}"
+
+
+def _streets(roads: Roads) -> dict[str, Any]:
+    """The names to suggest, and for each the others that it meets. On a plane, the node ids."""
+    if not roads.shapes.geographic:
+        return {"names": [*map(str, roads.node_id[:_MOST_NODES_SUGGESTED])], "crossings": []}
+    used = [street for street in np.unique(roads.street).tolist() if roads.street_names[street]]
+    number = {street: position for position, street in enumerate(used)}
+    at_node: defaultdict[int, set[int]] = defaultdict(set)
+    for street, *ends in np.column_stack((roads.street, roads.tail, roads.head)).tolist():
+        for node in ends if street in number else ():
+            at_node[node].add(number[street])
+    crossings: list[set[int]] = [set() for _ in used]
+    for meeting in at_node.values():
+        for street in meeting:
+            crossings[street] |= meeting - {street}
+    return {
+        "names": [roads.street_names[street] for street in used],
+        "crossings": [sorted(others) for others in crossings],
+    }

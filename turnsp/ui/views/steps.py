@@ -1,0 +1,55 @@
+"""A route step by step. A click on a step shows it on the map."""
+
+from turnsp import wording
+from turnsp.routes.route import Route
+from turnsp.routes.steps import Step
+from turnsp.ui.map.projection import Projection
+from turnsp.ui.state.visit import Visit
+from turnsp.ui.text import link_name
+from turnsp.ui.views.html import Markup, event, tag
+
+# The first of these words that a manoeuvre holds decides its sign.
+_SIGNS = {
+    "U-turn": "↶",
+    "roundabout": "↻",
+    "arrive": "◉",
+    "stop": "◎",
+    "depart": "○",
+    "ferry": "≈",
+    "keep left": "↖",
+    "keep right": "↗",
+    "slight left": "↖",
+    "slight right": "↗",
+    "left": "↰",
+    "right": "↱",
+}
+
+
+def steps(visit: Visit, route: Route) -> Markup:
+    roads, project = route.network.roads, Projection(route.network.roads)
+    if route.main_streets or roads.way_id is not None:
+        rows = [
+            (s.place, _sign(s), str(s), wording.distance(s.distance_m or None, miles=visit.miles))
+            for s in route.steps
+        ]
+    else:  # links are all that it has
+        rows = [
+            (roads.node_position(roads.tail[link]), "→", link_name(roads, link), f"{cost:g}")
+            for link, cost in zip(
+                route.path.links, roads.cost[route.path.links] * route.portions, strict=True
+            )
+        ]
+    buttons = (
+        tag(
+            "button.step",
+            *(tag("span", cell) for cell in cells),
+            data_do=event("look", at=project.to_map(place).tolist()),
+        )
+        for place, *cells in rows
+    )
+    return tag("div.steps", tag("h4", f"Route {route.rank}, step by step"), *buttons)
+
+
+def _sign(step: Step) -> str:
+    words = step.kind
+    return next((sign for word, sign in _SIGNS.items() if word in words), "↑")

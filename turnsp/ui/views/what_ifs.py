@@ -1,0 +1,111 @@
+"""Whatever makes this visitor's roads differ from the network's own, always in view."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from turnsp import wording
+from turnsp.routes.route import Route
+from turnsp.routes.route_set import Routes
+from turnsp.ui.map.projection import Projection
+from turnsp.ui.state.edits import rules_of
+from turnsp.ui.state.store import Recipe, store
+from turnsp.ui.state.visit import Visit
+from turnsp.ui.text import closure_text, cost_text, counted, percent, route_summary, rule_text
+from turnsp.ui.views.html import Markup, event, joined, show, tag
+
+_RULE_WORDS: dict[tuple[str, str | bool], str] = {
+    ("u_turns", "points"): "U-turns at U-turn points",
+    ("u_turns", "dead_ends"): "U-turns at dead ends only",
+    ("u_turns", "anywhere"): "U-turns anywhere",
+    ("ban_across", "none"): "Turns across traffic allowed",
+    ("ban_across", "main_roads"): "No turns across main roads",
+    ("ban_across", "signals"): "No turns across at signals",
+    ("drive_on", "left"): "Traffic keeps left",
+    ("drive_on", "right"): "Traffic keeps right",
+    ("turn_lanes", True): "Bans from lane arrows",
+    ("turn_lanes", False): "No bans from lane arrows",
+    ("turn_costs", True): "Turns take time",
+    ("turn_costs", False): "Turns take no time",
+}
+_MOST_EDITS_NAMED = 5
+
+
+class OpenNetwork(NamedTuple):
+    """The trip with nothing avoided."""
+
+    sentence: Markup
+    ghosts: list[dict[str, Any]]  # for the map
+
+
+def show_what_ifs(visit: Visit) -> None:
+    show(what_ifs(visit))
+
+
+def what_ifs(visit: Visit) -> Markup:
+    network, chips = visit.network, []
+    if visit.edits:
+        chips.append(_edits_chip(visit))
+    usual = store().network(Recipe(visit.source, visit.vehicle)).turns.policy
+    for name, value in visit.rules.items():
+        if value != getattr(usual, name):
+            chips.append(_chip(_RULE_WORDS[name, value], event("drop", what=name)))
+    for number, item in enumerate(visit.settings.avoid):
+        chips.append(_chip(closure_text(network, item), event("reopen", number=number)))
+    if depart := visit.settings.depart:
+        chips.append(_chip(f"Leaving {depart:%a %H:%M}", event("drop", what="depart")))
+    if visit.vehicle.kind != "car":
+        words = "On foot" if visit.vehicle.kind == "foot" else f"By {visit.vehicle.kind}"
+        chips.append(_chip(words, event("drop", what="vehicle")))
+    return tag("div.chips", *chips)
+
+
+def _chip(words: str, removal: str, title: str | None = None) -> Markup:
+    button = tag("button", "×", data_do=removal, aria_label=f"Remove: {words}", title="Remove")
+    return tag("span.chip", tag("span", words, title=title), button)
+
+
+def _edits_chip(visit: Visit) -> Markup:
+    network = visit.network
+    words = counted(len(visit.edits), "turn edit")
+    if idle := _idle_edits(visit.recipe._replace(profile=None)):
+        words += f" ({idle:,} not on these roads)"
+    rules = rules_of(network.roads, visit.edits[-_MOST_EDITS_NAMED:])
+    title = "\n".join(rule_text(network, rule) for rule in rules)
+    return _chip(words, event("drop", what="edits"), title)
+
+
+@lru_cache(maxsize=32)
+def _idle_edits(recipe: Recipe) -> int:
+    roads = store().network(recipe).roads
+    return sum(not rules_of(roads, [edit]) for edit in recipe.edits)
+
+
+def against_open_network(visit: Visit, routes: Routes | None) -> OpenNetwork:
+    found = visit.routes(k=1, avoid=()) if visit.settings.avoid else None
+    if not isinstance(found, Routes):
+        return OpenNetwork(joined(), [])
+    free = found[0]
+    usual = f"With every road open: {route_summary(free, miles=visit.miles)}"
+    line = Projection(visit.network.roads).to_map(free.line)
+    ghosts = [{"name": "open-route", "line": line, "text": usual}]
+    if routes is None:
+        return OpenNetwork(tag("p.closure-cost", f"{usual}."), ghosts)
+    if routes[0].cost <= free.cost * (1 + 1e-9):
+        return OpenNetwork(tag("p.closure-cost", "What is avoided costs this trip nothing."), [])
+    extra = tag("b", _difference(routes[0], free, miles=visit.miles))
+    return OpenNetwork(tag("p.closure-cost", "The best route is ", extra, f". {usual}."), ghosts)
+
+
+def _difference(route: Route, free: Route, *, miles: bool) -> str:
+    if route.duration_s is not None and free.duration_s is not None:
+        seconds = round(route.duration_s) - round(free.duration_s)
+        share = f" ({percent(abs(seconds) / free.duration_s)})" if free.duration_s else ""
+        parts = [
+            f"{wording.duration(abs(seconds))} {'slower' if seconds >= 0 else 'quicker'}{share}"
+        ]
+    else:
+        parts = [f"dearer by {cost_text(route.network.roads, route.cost - free.cost, miles=miles)}"]
+    if abs(metres := (route.length_m or 0) - (free.length_m or 0)) >= 5:
+        way = "longer" if metres > 0 else "shorter"
+        parts.append(f"{wording.distance(abs(metres), miles=miles)} {way}")
+    return " and ".join(parts)
