@@ -29,6 +29,14 @@ def ways_with(town, flag):
         ({"hov:lanes": "designated|designated"}, False),
         ({"hov:lanes": "designated||"}, True),
         ({"hov": "yes"}, True),
+        ({"access": "no;yes"}, False),
+        ({"motor_vehicle:lanes": "no|no"}, False),
+        ({"motor_vehicle:lanes": "no|"}, True),
+        ({"access:lanes": "no|no", "motorcar:lanes": "no|yes"}, True),
+        ({"4wd_only": "yes"}, False),
+        ({"disused": "yes"}, False),
+        ({"construction": "yes"}, False),
+        ({"construction": "minor"}, True),
         ({"maxwidth": "1.2"}, False),
         ({"width": "1.5 m"}, False),
         ({"width": "3"}, True),
@@ -67,6 +75,9 @@ def test_restrictive_tags_on_a_way(bypass, tags, is_open):
         ({"barrier": "height_restrictor", "maxheight": "1.5"}, False),
         ({"barrier": "height_restrictor"}, True),
         ({"maxwidth": "1.5"}, False),
+        ({"barrier": "gate", "width": "1"}, False),
+        ({"barrier": "none"}, True),
+        ({"barrier": "toll_booth", "access": "customers"}, True),
         ({"highway": "crossing", "barrier": "kerb"}, True),
     ],
 )
@@ -94,6 +105,7 @@ def test_a_private_road_may_start_or_end_a_trip(bypass, tags):
     town = bypass(tags)
     assert [town.best(trip) for trip in ("yb", "bz", "yz")] == ["yab", "bcz", "yadecz"]
     assert ways_with(town, LinkFlag.PRIVATE) == {"abc"}
+    assert ["private" in str(town.routes(trip).warnings) for trip in ("yb", "yz")] == [True, False]
 
 
 @pytest.mark.parametrize("gate", [PRIVATE_GATE, {"barrier": "lift_gate", "locked": "yes"}])
@@ -162,6 +174,27 @@ def test_service_roads_to_a_ferry_do_not_keep_through_traffic_off_it(scenario):
     town = scenario("a b c d\n  p\n\n\n\n\ne     f", ways)
     assert (town.best("ad"), town.best("da")) == ("abcd", "dcba")
     assert ways_with(town, LinkFlag.LOCAL) == {"bp"}
+
+
+def test_a_ticket_gate_does_not_keep_traffic_off_a_ferry(scenario):
+    ways = {"agb": {"highway": "service"}, "bc": FERRY | {"duration": "1"}, "cd": {}, "aefd": {}}
+    gate = {"barrier": "lift_gate", "access": "customers"}
+    assert (
+        scenario("a g b c d" + "\n" * 6 + "e       f", ways, nodes={"g": gate}).best("ad")
+        == "agbcd"
+    )
+
+
+def test_a_ferry_that_is_also_tagged_as_a_road_is_a_ferry(scenario):
+    town = scenario("a b", {"ab": {"highway": "primary", "route": "ferry", "duration": "20"}})
+    assert town.routes("ab")[0].duration_s == pytest.approx(1200)
+
+
+@pytest.mark.parametrize("booth", [{"barrier": "toll_booth"}, {"highway": "toll_gantry"}])
+def test_avoiding_tolls_avoids_a_booth_on_an_untagged_road(bypass, booth):
+    town = bypass(node=booth)
+    assert town.best("yz") == "yabcz"
+    assert [town.best(trip, avoid=["tolls"]) for trip in ("yz", "zy")] == ["yadecz", "zceday"]
 
 
 def test_a_slip_road_never_outruns_its_carriageway(scenario):

@@ -37,6 +37,14 @@ ACCESS_CASES = [
     ({"access": "no", "access:conditional": "yes @ (market days)"}, "xxxx"),
     ({"access": "no", "access:conditional": "yes @ SH"}, "xxxx"),
     ({"access": "no", "access:conditional": "yes @ delivery"}, "xxxx"),
+    ({"access:conditional": "no @ Mo-Fr; none @ (11:00-13:00)"}, "xoox"),
+    ({"access": "no", "access:conditional": "none @ Su"}, "xxox"),
+    ({"access:conditional": "no @ (weight>7.5 OR length>10)"}, "oooo"),
+    ({"access:conditional": "no @ (weight>7.5 OR length>3)"}, "xxxx"),
+    ({"access:conditional": "no @ (Su OR Jul)"}, "ooxx"),
+    ({"access:conditional": "no @ (Mo 07:00-09:00 and 16:00-18:00)"}, "xoox"),
+    ({"access:conditional": 'no @ (Su "market")'}, "ooxo"),
+    ({"access": "no", "access:conditional": 'yes @ (Su "market")'}, "xxxx"),
 ]
 
 
@@ -78,6 +86,29 @@ def test_with_no_departure_time_the_plain_tags_hold_and_a_route_says_what_it_dep
     assert bypass({"oneway": "yes", "oneway:conditional": "no @ Su"}).best("by") == "bceday"
 
 
+def test_a_closure_that_never_ends_needs_no_departure_time(bypass):
+    assert bypass({"access:conditional": "no @ (Mo-Su 00:00-24:00)"}).best("yz") == "yadecz"
+
+
+@pytest.mark.parametrize("where", ["way", "node"])
+def test_a_closure_in_school_holidays_is_assumed_and_reported(bypass, where):
+    town = bypass(**{where: {"access:conditional": "no @ SH"}})
+    routes = town.routes("yz", depart=MONDAY_8)
+    assert town.spell(routes[0]) == "yadecz"
+    assert any("school holidays" in warning for warning in routes.warnings)
+
+
+def test_a_zone_for_local_traffic_lets_in_a_trip_that_ends_there(bypass):
+    town = bypass({"motor_vehicle:conditional": "destination @ Su"})
+    assert [town.best(trip, depart=SUNDAY_8) for trip in ("yb", "yz")] == ["yab", "yadecz"]
+
+
+def test_no_alternative_uses_a_closed_road(scenario):
+    ways = {"ya": {}, "abc": {}, "adc": {"ice_road": "yes"}, "cz": {}}
+    town = scenario("        b\ny a           c z\n        d", ways)
+    assert [len(town.routes("yz", depart=datetime(2026, month, 5))) for month in (1, 7)] == [2, 1]
+
+
 def test_a_way_is_judged_when_the_route_gets_there(bypass):
     town = bypass({"access:conditional": "no @ (07:00-09:00)"})
     moments = [(6, 59, 30), (6, 59, 55), (8, 59, 55)]
@@ -115,6 +146,7 @@ def junction(scenario, *relations, **options):
         (None, "no_left_turn @ (SH 07:00-09:00)", "xoxx"),
         (None, "no_left_turn @ (weight>7.5)", "oooo"),
         (None, "no_left_turn @ hgv", "oooo"),
+        ("no_left_turn @ Su", "", "ooxo"),
         (None, "no_left_turn @ (hgv AND Mo)", "oooo"),
         (None, "no_left_turn @ (length < 10 m AND Su)", "ooxo"),
         (None, "no_left_turn @ (Mo-Fr); none @ (11:00-13:00)", "xoox"),

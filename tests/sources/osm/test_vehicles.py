@@ -3,6 +3,7 @@
 import pytest
 
 import turnsp
+from tests.scenario import grid
 from turnsp.roads.vehicle import VEHICLES, Vehicle
 from turnsp.sources.osm.quantities import metres, tonnes
 
@@ -52,6 +53,8 @@ def initials(vehicles):
         ({"maxheight": "default", "maxheight:physical": "3.9"}, "cbf", "cbf"),
         ({"maxheight": "low"}, "cbf", "cbf"),
         ({"maxheight:backward": "3,5 m"}, "ctbf", "cbf"),
+        ({"maxheight:lanes": "3.5|3.8"}, "cbf", "cbf"),
+        ({"maxheight:lanes": "3.5|4.2"}, "ctbf", "ctbf"),
         ({"maxweight": "7.5 t"}, "cbf", "cbf"),
         ({"maxweight": "7.5", "maxweight:hgv": "none"}, "ctbf", "ctbf"),
         ({"maxweightrating:hgv": "12"}, "cbf", "cbf"),
@@ -144,6 +147,13 @@ def test_a_bicycle_prefers_a_quiet_street_and_is_told_the_true_time(scenario):
 def test_a_bicycle_is_wheeled_where_it_may_not_be_ridden(scenario):
     town = scenario("a b", {"ab": {"highway": "footway", "bicycle": "dismount"}}, vehicle="bicycle")
     assert town.routes("ab")[0].duration_s == pytest.approx(100 / (4 / 3.6), rel=0.01)
+
+
+def test_a_file_that_was_saved_for_cars_warns_a_walker(scenario):
+    picture, ways, _ = grid(13)
+    assert "has no paths" in scenario(picture, ways, vehicle="foot").network.warnings[0]
+    ways[next(iter(ways))] = {"highway": "footway"}
+    assert not scenario(picture, ways, vehicle="foot").network.warnings
 
 
 def test_a_file_with_nothing_for_the_vehicle_says_so(scenario):

@@ -1,10 +1,13 @@
 """Who may use a way or pass a node: access tags, opening hours, and limits on size."""
 
 import re
+from collections.abc import Callable
 from functools import cache, partial
 
 from turnsp.roads.conditions import EXCEPT
-from turnsp.sources.osm.conditional import OTHER_USERS, read_size, readable_period, size_of
+from turnsp.sources.osm.conditional import OTHER_USERS, read_size, size_of
+from turnsp.sources.osm.periods import readable_period
+from turnsp.sources.osm.quantities import metres
 from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always
 
 _ACCESS_OF = {
@@ -66,7 +69,7 @@ def permission(reader: TagReader, side: str, default: Access, *, general: Access
 
 def other_rules(reader: TagReader, side: str) -> list[Timeline]:
     """All else that can keep the vehicle off a way or a node."""
-    rules = [*_limits(reader, side), *_opening_times(reader)]
+    rules = [*_limits(reader, side), *_opening_times(reader), *_lane_rules(reader, side)]
     if reader.kind.modes[0] not in reader.tags:
         rules += [
             reader.timeline(_with_side(mode, side), partial(_read_access, reader), Access.OPEN)
@@ -76,12 +79,34 @@ def other_rules(reader: TagReader, side: str) -> list[Timeline]:
     return rules
 
 
+def _lane_rules(reader: TagReader, side: str) -> list[Timeline]:
+    """Tags such as `access:lanes=no|yes`. One lane that takes the vehicle is enough."""
+    if not reader.kind.is_motorised or not any(":lanes" in key for key in reader.tags):
+        return []
+
+    def best_lane(read: Callable[[str, str], Access], key: str, value: str) -> Access:
+        lanes = map(str.strip, value.split("|"))
+        return max(read(key, lane) if lane else Access.OPEN for lane in lanes)
+
+    families = [(("access", *reversed(reader.kind.modes)), partial(_read_access, reader))]
+    families += [((root,), partial(_fits, reader, root.removeprefix("max"))) for root in LIMIT_KEYS]
+    return [
+        reader.timeline(
+            [key for root in roots for key in _with_side(f"{root}:lanes", side)],
+            partial(best_lane, read),
+            Access.OPEN,
+        )
+        for roots, read in families
+    ]
+
+
 def _read_access(reader: TagReader, key: str, value: str) -> Access:
     words = {word.strip() for word in re.split("[;,]", value)}
     if words & {*reader.kind.modes}:
         return Access.OPEN
     if known := [_ACCESS_OF[word] for word in words if word in _ACCESS_OF]:
-        return max(known)
+        # Ways that were merged may say "no;yes".
+        return min(max(known), Access.PRIVATE if "no" in words else Access.OPEN)
     reader.doubt(key)
     return Access.PRIVATE
 
@@ -96,6 +121,9 @@ def _limits(reader: TagReader, side: str) -> list[Timeline]:
         if any(reader.word(f"{root}:{who}") in _NO_LIMIT for who in ("destination", "delivery")):
             legal = tuple((when, max(access, Access.LOCAL)) for when, access in legal)
         rules += [legal, reader.timeline([f"{root}:physical"], fits, Access.OPEN)]
+    width = metres(reader.word("width")) if reader.kind.is_motorised else None
+    if width and width < size_of(reader.vehicle, "width"):
+        rules.append(always(Access.CLOSED))
     return rules
 
 
@@ -112,12 +140,13 @@ def _fits(reader: TagReader, quantity: str, key: str, value: str) -> Access:
 
 def _opening_times(reader: TagReader) -> list[Timeline]:
     periods = []
-    if (hours := reader.tags.get("opening_hours", "24/7").strip()) not in ("24/7", ""):
-        if period := readable_period(hours):
-            periods.append(period)
-        else:
+    if hours := reader.tags.get("opening_hours", "").strip():
+        if (period := readable_period(hours)) is None:
             reader.doubt("opening_hours")
             return [always(Access.LOCAL)]
+        periods += [period] * bool(period)
+    if "yes" in (reader.word("ice_road"), reader.word("winter_road")):
+        periods.append("winter")
     seasons = [word.strip() for word in reader.word("seasonal").split(";")]
     if {*seasons} <= _SEASONS:
         periods.append("; ".join(seasons))

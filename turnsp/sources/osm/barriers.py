@@ -33,11 +33,15 @@ def read_barriers(
 
 def read_barrier(tags: Tags, vehicle: Vehicle) -> tuple[Passage, dict[str, str]]:
     """What the node allows, and the tags that could not be read."""
-    barriers = {word.strip() for word in tags.get("barrier", "").lower().split(";")} - {""}
+    barriers = {word.strip() for word in tags.get("barrier", "").lower().split(";")} - {"", "none"}
     if "height_restrictor" in barriers and not any(key.startswith("maxheight") for key in tags):
         tags = {**tags, "maxheight": "below_default"}
     if barriers <= {"toll_booth"}:  # the hours are those of a shop or of the staff
         tags = {key: value for key, value in tags.items() if key != "opening_hours"}
+    if barriers == {"toll_booth"}:  # all who pay are customers
+        tags = {key: "yes" if value == "customers" else value for key, value in tags.items()}
+    if not barriers:  # the width of a crossing or of a sign, not of a gap
+        tags = {key: value for key, value in tags.items() if key != "width"}
     reader = TagReader(tags, vehicle)
     kind = reader.kind
     is_crossing = reader.word("highway") == "crossing" or "crossing" in tags

@@ -5,14 +5,18 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
-from turnsp.roads.conditions import AND, EXCEPT, is_readable
+from turnsp.roads.conditions import AND, EXCEPT
 from turnsp.roads.vehicle import Vehicle
+from turnsp.sources.osm.periods import readable_period
 from turnsp.sources.osm.quantities import metres, tonnes
 
 Tags: TypeAlias = Mapping[str, str]
 
 _CLAUSE_END = re.compile(r"(?:;|(?<=\))\s*,)(?![^()]*\))")
 _AND = re.compile(r"\band\b|&+", re.IGNORECASE)
+# "Or" lists periods, and so does "and" between two spans of hours, which could never both hold.
+_ALSO = re.compile(r"\s+or\s+|(?<=:\d\d)\s*(?:and|&+)\s*(?=\d\d?:\d\d)", re.IGNORECASE)
+_COMMENT = re.compile(r'(?<=[\w\]])\s+(?="[^"]*"\s*$)')  # may narrow the period before it
 _COMPARISON = re.compile(r"(?:max)?([a-z_:]+)\s*(<=|>=|<|>|=)\s*(.+)")
 _OPERATORS = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq,
@@ -31,12 +35,6 @@ OTHER_USERS = {
     "horse", "goods", "hgv", "motorcar", "motor_vehicle", "vehicle", "bicycle", "foot",
 }  # fmt: skip
 _KNOWN_WORDS = _LOCAL_PURPOSES | _WEATHER | OTHER_USERS | {"permit", "permit_holder", "private"}
-_RESPELLINGS = (
-    (r"\b(?:mon?|tue?|wed?|thu?|fri?|sat?|sun?)\b", lambda match: match[0][:2].title()),
-    (r"\b24 ?h\b", lambda _: "00:00-24:00"),
-    (r"(?<![\d:-])(\d\d?)h?-(\d\d?)h?(?![\d:-])", lambda match: f"{match[1]}:00-{match[2]}:00"),
-    (r"\b(\d\d?)[.h](\d\d)\b", lambda match: f"{match[1]}:{match[2]}"),
-)
 
 
 class Clause(NamedTuple):
@@ -58,16 +56,6 @@ def read_clauses(text: str, vehicle: Vehicle) -> list[Clause]:
 def unless(when: str, lifts: Iterable[str]) -> str:
     """The condition that holds at `when`, but at none of `lifts`."""
     return f" {EXCEPT} ".join([when, *lifts]).strip()
-
-
-def readable_period(text: str) -> str | None:
-    """In opening-hours syntax, with the usual slips put right."""
-    text = re.sub(rf"\s+{EXCEPT}\s+(.+)", r"; \1 off", text.strip())
-    for pattern, respell in _RESPELLINGS:
-        if is_readable(text):
-            return text
-        text = re.sub(pattern, respell, text, flags=re.IGNORECASE)
-    return text if is_readable(text) else None
 
 
 def size_of(vehicle: Vehicle, quantity: str) -> float:
@@ -100,7 +88,8 @@ def _split(text: str) -> list[tuple[str, str]]:
 
 def _clause(value: str, condition: str, vehicle: Vehicle) -> Clause | None:
     periods, unreadable, weather, locals_only = [], [], [], False
-    for term in map(_unbracket, _AND.split(_unbracket(condition))):
+    condition = _COMMENT.sub(" and ", _ALSO.sub("; ", _unbracket(condition)))
+    for term in map(str.strip, _AND.split(condition)):
         words = {word.strip() for word in re.split("[;,]", term.lower())}
         if words <= _KNOWN_WORDS:
             if words & {*vehicle.definition.modes}:
@@ -109,11 +98,11 @@ def _clause(value: str, condition: str, vehicle: Vehicle) -> Clause | None:
                 return None
             locals_only |= bool(words & _LOCAL_PURPOSES)
             weather += sorted(words & _WEATHER)
-        elif (holds := _compare(term.lower(), vehicle)) is not None:
-            if not holds:
+        elif None not in (holds := {_compare(each, vehicle) for each in term.lower().split(";")}):
+            if not any(holds):
                 return None
-        elif period := readable_period(term):
-            periods.append(period)
+        elif (period := readable_period(term)) is not None:
+            periods += [period] * bool(period)
         else:
             unreadable.append(term.strip('"') or "?")
     joined = f" {AND} ".join
@@ -127,7 +116,7 @@ def _unbracket(text: str) -> str:
 
 def _compare(term: str, vehicle: Vehicle) -> bool | None:
     """Whether a comparison holds for the vehicle; None if the term is not one."""
-    match = _COMPARISON.fullmatch(term)
+    match = _COMPARISON.fullmatch(term.strip())
     if match is None:
         return None
     quantity, compare, amount = match[1], _OPERATORS[match[2]], match[3]

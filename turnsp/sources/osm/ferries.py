@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Floats, Longs
+from turnsp.roads.geometry import distance_m
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle_kinds import MODES
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.opl import Relation
 from turnsp.sources.osm.quantities import seconds
+from turnsp.sources.osm.timelines import Access, Passage
 
 FERRY_ROUTES = ("ferry", "shuttle_train")
+_TERMINAL_M = 400.0
 
 
 class Crossing(NamedTuple):
@@ -25,10 +28,9 @@ class Crossing(NamedTuple):
 
 
 def read_ferries(
-    way_tags: dict[int, dict[str, str]], relations: list[Relation]
+    own: dict[int, dict[str, str]], relations: list[Relation]
 ) -> tuple[dict[int, Tags], list[Crossing]]:
     """The tags of each ferry way, with the access that its lines' relations give, and durations."""
-    own = {way: tags for way, tags in way_tags.items() if tags.get("route") in FERRY_ROUTES}
     of_lines: dict[int, dict[str, str]] = {way: {} for way in own}
     timed: list[tuple[tuple[int, ...], Tags]] = []
     for line in (relation for relation in relations if relation.tags.get("route") == "ferry"):
@@ -55,6 +57,19 @@ def sailing_speeds(crossings: Iterable[Crossing], way_id: Longs, length: Floats)
         if (way_id[ways] == way_ids).all() and (metres := length[ways].sum()) > 0:
             speed[ways] = 3.6 * metres / duration_s
     return speed
+
+
+def without_ticket_gates(roads: Roads, barriers: dict[int, Passage]) -> dict[int, Passage]:
+    """A gate for customers beside a quay stops nobody who wants the ferry."""
+    quays = np.unique(roads.tail[roads.links_with(LinkFlag.FERRY)])
+    x, y, for_customers = roads.node_x, roads.node_y, Passage(Access.LOCAL)
+    gates = [node for node, passage in barriers.items() if passage == for_customers]
+    at_quays = {
+        roads.node_id.item(gate)
+        for gate in np.flatnonzero(np.isin(roads.node_id, gates))
+        if (distance_m(x[quays], y[quays], x[gate], y[gate]) <= _TERMINAL_M).any()
+    }
+    return {node: passage for node, passage in barriers.items() if node not in at_quays}
 
 
 def with_approaches_open(roads: Roads) -> Roads:

@@ -85,6 +85,8 @@ def build_roads(data: OsmData, vehicle: Vehicle, barrier_ids: list[int]) -> Road
     # Lane arrows describe the junction at the end of their way, not those along it.
     lane_arrows = np.uint16(LinkFlag.NO_LEFT_LANE | LinkFlag.NO_RIGHT_LANE)
     link_flags[~(starts_run | ends_run)[last]] &= ~lane_arrows
+    if vehicle.definition.is_motorised:
+        link_flags[_passes_toll_point(shapes, data.node_tags)] |= int(LinkFlag.TOLL)
     names = {"": 0}
     street_of_way = np.array([names.setdefault(name, len(names)) for name in ways.name], np.int32)
     link_signpost, signposts = _signposts(
@@ -232,6 +234,21 @@ def _by_node(node_id: Longs, flags: dict[int, int]) -> Bytes:
     flagged = np.flatnonzero(np.isin(node_id, list(flags)))
     values[flagged] = [flags[node] for node in node_id[flagged].tolist()]
     return values
+
+
+def _passes_toll_point(shapes: Shapes, node_tags: dict[int, Tags]) -> Bools:
+    """By link. The road through a booth often has no toll tag of its own."""
+    assert shapes.point_id is not None
+    booths = [
+        node
+        for node, tags in node_tags.items()
+        if (tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry")
+        and tags.get("toll") != "no"
+    ]
+    is_booth = np.isin(shapes.point_id, booths)
+    passed = np.cumsum(is_booth)
+    low, high = np.minimum(shapes.first, shapes.last), np.maximum(shapes.first, shapes.last)
+    return (passed[high - 1] > passed[low]) | is_booth[shapes.last]
 
 
 def _faces_signal(roads: Roads, side: Array, length: Floats, node_tags: dict[int, Tags]) -> Longs:

@@ -1,5 +1,6 @@
 """An OSM file as a Network."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from turnsp.errors import InputError
 from turnsp.network.network import Network, new_network
+from turnsp.roads.conditions import mentions_school_holidays
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle import Vehicle, as_vehicle
+from turnsp.roads.vehicle_kinds import CAR
 from turnsp.sources.driving_side import driving_side
 from turnsp.sources.osm.barriers import read_barriers
-from turnsp.sources.osm.ferries import with_approaches_open
+from turnsp.sources.osm.ferries import with_approaches_open, without_ticket_gates
 from turnsp.sources.osm.gates import settle_gates
 from turnsp.sources.osm.links import build_roads
 from turnsp.sources.osm.reader import OsmData, Ways, read_osm
@@ -19,8 +22,10 @@ from turnsp.sources.osm.restrictions import first_few, resolve_restrictions
 from turnsp.sources.osm.timetables import with_a_timetable_for_each_zone
 from turnsp.trips.network_cache import cached
 from turnsp.turns.movements import find_movements
-from turnsp.turns.rules import TurnPolicy
+from turnsp.turns.rules import TurnPolicy, TurnRule
 from turnsp.turns.turns import Known, Turns
+
+_FEW_LINKS = 500  # a map of no more than this may well have no paths
 
 
 def load_osm(path: Path, vehicle: str | Vehicle = "car") -> Network:
@@ -34,7 +39,7 @@ def _build(path: Path, vehicle: Vehicle) -> Network:
     roads = build_roads(data, vehicle, [*barriers])
     if roads is None:
         raise _no_roads(path, data, vehicle)
-    roads, barrier_bans = settle_gates(roads, barriers)
+    roads, barrier_bans = settle_gates(roads, without_ticket_gates(roads, barriers))
     roads = with_a_timetable_for_each_zone(with_approaches_open(roads))
     movements = find_movements(roads)
     rules, skipped, warnings = resolve_restrictions(roads, movements, data)
@@ -45,7 +50,7 @@ def _build(path: Path, vehicle: Vehicle) -> Network:
         Turns(roads, policy, (*rules, *barrier_bans), known=Known(movements)),
         restriction_count=len(data.restrictions),
         skipped_relations=skipped,
-        warnings=warnings,
+        warnings=(*warnings, *_cautions(roads, barrier_bans)),
         reading=(*_summary(roads, data), *_doubts(data.ways, node_doubts)),
     )
 
@@ -62,6 +67,27 @@ def _no_roads(path: Path, data: OsmData, vehicle: Vehicle) -> InputError:
     return InputError(
         f"{path.name} holds no roads that a {vehicle.definition.noun} may use. {advice}"
     )
+
+
+def _cautions(roads: Roads, barrier_bans: list[TurnRule]) -> Iterator[str]:
+    conditions = [rule.when for rule in barrier_bans]
+    conditions += [when for each in roads.timetables for line in each.schedules for when, _ in line]
+    if any(map(mentions_school_holidays, {*conditions})):
+        yield (
+            "Some roads or barriers depend on school holidays, which are not known, "
+            "so they are shut whenever they might be."
+        )
+    kind = roads.vehicle.definition
+    classes = {roads.class_names[number] for number in np.unique(roads.road_class)}
+    if (
+        not kind.is_motorised
+        and roads.link_count > _FEW_LINKS
+        and classes <= {*CAR.speeds, "track"}
+    ):
+        yield (
+            f"This file has no paths for a {kind.noun}, as if it had been saved for cars, so "
+            "routes keep to the streets. Download the area again to get its paths."
+        )
 
 
 def _summary(roads: Roads, data: OsmData) -> list[str]:

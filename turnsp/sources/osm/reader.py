@@ -18,7 +18,7 @@ from turnsp.roads.vehicle_kinds import CAR
 from turnsp.sources.osm import opl
 from turnsp.sources.osm.barriers import barrier_keys
 from turnsp.sources.osm.conditional import Tags
-from turnsp.sources.osm.ferries import Crossing, read_ferries
+from turnsp.sources.osm.ferries import FERRY_ROUTES, Crossing, read_ferries
 from turnsp.sources.osm.one_ways import SIDES
 from turnsp.sources.osm.opl import Relation
 from turnsp.sources.osm.tags import Road, read_road, road_keys
@@ -29,6 +29,7 @@ _NAME, _REF, _SIDE = (
 )
 _SIGN_TAGS = opl.tag_finder(("ref=", "destination", "junction:ref=", "oneway=-1"))
 _STREET = re.compile(rf"(?:^T|,)highway=(?:{'|'.join(CAR.speeds)}|track)(?:,|$)")
+_FERRY = re.compile(rf"(?:^T|,)route=(?:{'|'.join(FERRY_ROUTES)})(?:,|$)")
 _NODE_ID = re.compile(r"n(-?\d+)")
 _TO_JSON = str.maketrans("Nnxy", "  ,,")
 _WAYS_AT_ONCE = 20_000
@@ -97,10 +98,10 @@ def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
             if "type=restriction" in tags or "route=ferry" in tags:
                 relation = Relation(number, opl.all_tags(tags), opl.parse_members(members))
                 relations[number] = relation
+        elif "route=" in tags and _FERRY.search(tags):  # its relations may add to its tags
+            sailed[number] = tags, members
         elif tags.startswith("Thighway=") or ",highway=" in tags or "man_made=pier" in tags:
             sorter.add(number, tags, members)
-        elif "route=" in tags:  # a ferry's tags are not complete until its relations are read
-            sailed[number] = tags, members
     ordered = [relation for _, relation in sorted(relations.items())]
     ferries, crossings = read_ferries({n: opl.all_tags(w[0]) for n, w in sailed.items()}, ordered)
     for number, ferry_tags in ferries.items():

@@ -11,13 +11,14 @@ from turnsp.sources.osm.access import key_family, other_rules, permission
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.ferries import FERRY_ROUTES
 from turnsp.sources.osm.one_ways import SIDES, one_way_rules
-from turnsp.sources.osm.quantities import metres, speed_limit
+from turnsp.sources.osm.quantities import speed_limit
 from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always, passage
 
 TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
 CLASS_SPEED = CAR.speeds
 
 _NO = ("", "no", "none", "false", "0")
+_OUT_OF_USE = ("impassable", "construction", "proposed", "disused", "abandoned")
 _SIDE_STREET_GAIN = 1.3  # a town-wide limit says little about a side street
 _LANES_OF_ITS_OWN = {"lane", "track", "share_busway", "both", "left", "right", "yes"}
 _DISLIKE_LEFT_BY_A_LANE = 0.3
@@ -44,11 +45,11 @@ def road_keys(vehicle: Vehicle) -> tuple[str, ...]:
     kind = vehicle.definition
     keys = (
         "highway", "route", "man_made", "area", "junction", "oneway", "surface", "tracktype",
-        "smoothness", "impassable", "max", "access", "opening_hours", "seasonal", "toll", "tunnel",
-        "bridge", *kind.modes, *kind.also_barred_by,
+        "smoothness", "status", "max", "access", "opening_hours", "seasonal", "ice_road",
+        "winter_road", "toll", "tunnel", "bridge", *_OUT_OF_USE, *kind.modes, *kind.also_barred_by,
     )  # fmt: skip
     if kind.is_motorised:
-        return (*keys, "service", "turn:lanes", "hov", "width")
+        return (*keys, "service", "turn:lanes", "hov", "width", "4wd_only")
     return (*keys, "motorroad", "conveying", "sac_scale", "segregated", kind.lane_key)
 
 
@@ -97,7 +98,7 @@ def access_flags(access: Access) -> int:
 
 def _road_class(reader: TagReader) -> str | None:
     kind, name = reader.kind, reader.word("highway")
-    if not name and reader.word("route") in FERRY_ROUTES:
+    if reader.word("route") in FERRY_ROUTES:
         return "ferry"
     if not name and reader.word("man_made") == "pier":
         name = "footway"
@@ -113,12 +114,12 @@ def _must_dismount(reader: TagReader) -> bool:
 
 
 def _is_impassable(reader: TagReader) -> bool:
-    width = metres(reader.word("width")) if reader.kind.is_motorised else None
     return (
-        reader.word("impassable") == "yes"
+        "yes" in map(reader.word, reader.roots.intersection(_OUT_OF_USE))
+        or reader.word("status") == "impassable"
         or reader.word("smoothness") in reader.kind.too_rough
         or reader.word("sac_scale") in reader.kind.too_rough
-        or (width is not None and width < (reader.vehicle.width_m or 0))
+        or (reader.kind.is_motorised and reader.word("4wd_only") == "yes")
     )
 
 

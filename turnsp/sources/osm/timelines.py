@@ -56,9 +56,15 @@ class TagReader:
             for clause in (
                 read_clauses(self.tags[timed], self.vehicle) if timed in self.tags else ()
             ):
-                if (value := read(timed, clause.value)) is None:
-                    continue
                 usual = line[0][1]
+                # "none" lifts the rule before it; but for a limit it is a value like any other.
+                lifts = clause.value == "none" and not key.startswith("max")
+                if lifts and line != [("", default)]:
+                    value: float | None = usual if len(line) > 1 else default
+                else:
+                    value = read(timed, clause.value)
+                if value is None:
+                    continue
                 if clause.weather:
                     if is_access and value < usual:
                         self.remarks[f"{_WORDS[int(value)]} when: {clause.weather}"] = None
@@ -100,17 +106,18 @@ class Passage(NamedTuple):
         schedules = [
             tuple((when, self._factor(value)) for when, value in line) for line in self.timelines
         ]
-        words = [*map(_describe, self.timelines), *self.remarks]
+        words, caveats = [*map(_describe, self.timelines)], [*self.remarks]
         if changes := [(when, speeds[0][1] / speed) for when, speed in speeds[1:]]:
             schedules.append(tuple(changes))
             words += [
                 f"{'slower' if by > 1 else 'faster'} {when}" for when, by in changes if by != 1
             ]
-        if not words:
+        if not (words or caveats):
             return None
         if any(mentions_school_holidays(when) for line in schedules for when, _ in line):
-            words.append("any day may be a school holiday (SH)")
-        return LinkTimetable(tuple(schedules), self._factor(untimed), "; ".join(words))
+            caveats.append("any day may be a school holiday (SH)")
+        description = "; ".join([*words, *caveats])
+        return LinkTimetable(tuple(schedules), self._factor(untimed), description, bool(caveats))
 
     def _factor(self, access: float) -> float:
         return 1.0 if access >= self.access else LOCAL_ONLY if access else CLOSED

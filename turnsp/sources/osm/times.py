@@ -6,8 +6,8 @@ from typing import NamedTuple
 from turnsp.roads.conditions import is_readable
 from turnsp.roads.vehicle import Vehicle
 from turnsp.sources.osm.conditional import Clause, Tags, read_clauses, unless
+from turnsp.sources.osm.periods import DAYS
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:.]?(\d\d))?(?::\d\d)?\s*([ap]m)?", re.ASCII)
 _OLD_TIME_KEYS = ("day_on", "day_off", "hour_on", "hour_off", "time")
 
@@ -32,8 +32,10 @@ def read_signs(tags: Tags, vehicle: Vehicle) -> list[Sign] | None:
     plain: list[Clause] = []
     timed: list[Clause] = []
     for key in ("restriction", *(f"restriction:{mode}" for mode in reversed(kind.modes))):
-        if text := tags.get(key, "").strip().lower():
-            plain, timed = _plain_clauses(text, tags), []
+        if "@" in (text := tags.get(key, "").strip()):  # the key lacks its ":conditional"
+            plain, timed = [], read_clauses(text, vehicle)
+        elif text:
+            plain, timed = _plain_clauses(text.lower(), tags), []
         timed += read_clauses(tags.get(f"{key}:conditional", ""), vehicle)
     timed += [
         clause._replace(value="none")
@@ -92,7 +94,7 @@ def _old_style_hours(tags: Tags) -> str:
 
 
 def _day(text: str) -> str:
-    (day,) = (day for day in _DAYS if day.startswith(text.lower()))  # "T" and "S" are ambiguous
+    (day,) = (day for day in DAYS if day.startswith(text.lower()))  # "T" and "S" are ambiguous
     return day[:2].title()
 
 

@@ -29,6 +29,7 @@ def with_timetables(roads: Roads, additions: list[tuple[int, LinkTimetable]]) ->
                 own.schedules + added.schedules,
                 math.inf if math.inf in untimed else math.prod(untimed),
                 "; ".join(filter(None, (own.description, added.description))),
+                own.is_uncertain or added.is_uncertain,
             )
         )
     return replace(roads, link_timetable=numbers, timetables=tuple(timetables))
