@@ -8,16 +8,22 @@ import numpy as np
 
 from turnsp.arrays import Longs
 from turnsp.roads.geometry import curve_order
-from turnsp.roads.roads import LinkFlag, Roads
+from turnsp.roads.roads import LinkFlag, Roads, as_integer
 from turnsp.turns.naming import Links
 
 HEADER = ["from_node", "via_node", "to_node", "cost", "from_link", "to_link"]
+_NEAR = 50
 
 
 def with_old_numbers(roads: Roads, sequences: list[Links], numbers: list[str]) -> list[Links]:
     """Those that began and ended on links with these numbers; none if that cannot be told."""
     old = _old_numbers(roads)
-    return [links for links in sequences if [str(old[links[0]]), str(old[links[-1]])] == numbers]
+    first, last = (as_integer(number) or 0 for number in numbers)
+    drifts = {links: (old[links[0]] - first, old[links[-1]] - last) for links in sequences}
+    # Links that start near each other have numbers near each other, which have moved alike.
+    alike = [links for links, (a, b) in drifts.items() if a == b and abs(last - first) < _NEAR]
+    exact = [links for links, drift in drifts.items() if drift == (0, 0)]
+    return exact or (alike if len({drifts[links] for links in alike}) == 1 else [])
 
 
 def _old_numbers(roads: Roads) -> Longs:

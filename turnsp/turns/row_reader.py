@@ -21,6 +21,10 @@ from turnsp.turns.naming import (
 _BAN_WORDS = {"ban", "banned", "no", "prohibited", "forbidden", "inf", "+inf", "infinity", "∞"}
 _ALLOW_WORDS = {"allow", "allowed"}
 LINK_COLUMNS = ("from_link", "to_link")
+_NUMBERS_MOVE = (
+    "link numbers on OpenStreetMap hold only for one file, vehicle and version of turnsp, "
+    "so name the three nodes, or the two ways (as in w4247504)"
+)
 
 
 class RowReader:
@@ -28,6 +32,7 @@ class RowReader:
         self.roads, self.table = roads, table
         self.doubts: dict[str, list[int]] = {}  # the rows of each
         self.is_osm = roads.shapes.point_id is not None
+        self._hint = f"; {_NUMBERS_MOVE}" * self.is_osm
         unit = table.unit_name("cost") if table.has("cost") else ""
         table.explain("cost", f"cost, in {unit or roads.cost_unit or 'the unit of the links'}")
 
@@ -71,7 +76,7 @@ class RowReader:
         return []
 
     def _are_closed(self, nodes: Sequence[Hashable]) -> bool:
-        closed = getattr(self.roads, "closed_point_id", None)
+        closed = self.roads.closed_point_id
         return closed is not None and all(as_integer(node) in closed for node in nodes)
 
     def _numbered(self, row: Row, nodes: list[str], numbers: list[str]) -> list[Links]:
@@ -108,7 +113,7 @@ class RowReader:
         if len(pairs) > 1:
             raise row.error("to_link", "these links meet more than once; name the three nodes")
         if not pairs:
-            raise row.error("to_link", "it does not continue from from_link")
+            raise row.error("to_link", f"it does not continue from from_link{self._hint}")
         return pairs
 
     def _links(self, row: Row, column: str) -> list[int]:
@@ -118,11 +123,9 @@ class RowReader:
         else:
             links = self.roads.find_link(name)
             if self.is_osm and column == "to_link":
-                self.doubt(
-                    row,
-                    "link numbers on OpenStreetMap hold only for one file, vehicle and version "
-                    "of turnsp; name the nodes, or the ways (as in w4247504)",
-                )
+                self.doubt(row, _NUMBERS_MOVE)
         if not links:
-            raise row.error(column, f"{row.text(column)!r} is not a link of this network")
+            raise row.error(
+                column, f"{row.text(column)!r} is not a link of this network{self._hint}"
+            )
         return links
