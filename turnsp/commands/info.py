@@ -14,7 +14,7 @@ from turnsp.turns.u_turns import Spot
 def info(network: Network) -> None:
     roads, rules = network.roads, listed_rules(network.turns)
     bans = [rule for rule in rules if rule.is_ban]
-    spots = Counter(Spot(spot).label for spot in u_turn_points(network.turns)[1])
+    spots = Counter(u_turn_points(network.turns)[1].tolist())
     area = ",".join(f"{edge:.5f}" for edge in roads.shapes.bounds())
     plane = "a plain plane" + ", with an invented layout" * network.layout_is_invented
     rows = [
@@ -41,7 +41,8 @@ def info(network: Network) -> None:
         ("Priced turns", f"{len(rules) - len(bans):,}"),
         (
             "U-turn points",
-            ", ".join(f"{count:,} {name}" for name, count in spots.most_common()) or "0",
+            ", ".join(f"{count:,} {Spot(spot).label}" for spot, count in spots.most_common())
+            or "0",
         ),
         ("Data", roads.attribution or "your own"),
         *((f"Skipped {relation}", reason) for relation, reason in network.skipped_relations),

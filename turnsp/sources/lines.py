@@ -29,12 +29,12 @@ class Lines(NamedTuple):
         return self.points[self.first[1:] - 1]
 
     def take(self, lines: Array, backwards: Bools | None = None) -> "Lines":
-        counts = self.counts[lines]
+        counts = self.first[lines + 1] - self.first[lines]
         points = expand(self.first[lines], counts)
-        if backwards is not None:
+        if backwards is not None and backwards.any():
             mirror = np.repeat(self.first[lines] + (self.first[lines + 1] - 1), counts)
             points = np.where(np.repeat(backwards, counts), mirror - points, points)
-        return Lines(self.points[points], offsets(counts))
+        return Lines(self.points.take(points, axis=0), offsets(counts))
 
     def sums(self, steps: Floats) -> Floats:
         """For each line, the total of a measure of the step from each point to the next."""
@@ -61,7 +61,7 @@ def lines_of(geometries: Array) -> Lines:
 def between(lines: Lines, starts: Floats, ends: Floats) -> Lines:
     """Each link's points from its tail node to its head node, whichever way they were drawn."""
     counts = lines.counts
-    drawn = np.flatnonzero(counts)
+    drawn = np.flatnonzero(counts > 2)  # the ends of the others are replaced anyway
     own_start, own_end = lines.points[lines.first[drawn]], lines.points[lines.first[drawn + 1] - 1]
 
     def misfit(start: Floats, end: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A whole table as arrays. Plain cells are converted in bulk, and only odd ones through a Row."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from copy import copy
 from itertools import islice
@@ -9,15 +9,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from turnsp.arrays import Array, Bools, Floats, Ints, Longs
-from turnsp.tables.cells import cell_text, tidy
+from turnsp.tables.cells import Rows, cell_text, tidy
 from turnsp.tables.table import Row, Table
 
 Value = TypeVar("Value")
 
 TEXT = np.dtypes.StringDType()
-_ROWS_AT_A_TIME = 5000
+_CELLS_AT_A_TIME = 1500  # few enough to be gone before the garbage collector looks at them
+_POWERS_OF_TEN = 10 ** np.arange(1, 19)
 _DIGITS = "0123456789"
-_MISSING = ("", "NA", "N/A", "#N/A", "nan", "NaN", "NULL", "null", "None", "none", "\\N")
+_MISSING = ("NA", "N/A", "#N/A", "nan", "NaN", "NULL", "null", "None", "none", "\\N")
 
 
 class Columns:
@@ -45,8 +46,11 @@ class Columns:
         return len(self.row_numbers)
 
     def where(self, rows: Array) -> "Columns":
+        row_numbers = self.row_numbers[rows]
+        if np.array_equal(row_numbers, self.row_numbers):
+            return self
         part = copy(self)
-        part.row_numbers = self.row_numbers[rows]
+        part.row_numbers = row_numbers
         part._cells = {name: cells[rows] for name, cells in self._cells.items()}
         return part
 
@@ -71,14 +75,17 @@ class Columns:
         if cells.dtype != TEXT:
             return cells.astype(np.bool_)
         filled = cells != ""
-        if filled.any():
-            wordy = np.flatnonzero(filled & (np.strings.strip(cells, "-.," + _DIGITS) != ""))
-            filled[wordy] = [cell not in _MISSING for cell in cells[wordy].tolist()]
+        is_short = filled & (np.strings.str_len(cells) <= 4) & ~np.strings.isdigit(cells)
+        if len(short := cells[is_short]):
+            filled[is_short] = np.logical_and.reduce([short != word for word in _MISSING])
         return filled
 
     def has(self, column: str) -> bool:
         """Whether the column is there, and holds anything."""
-        return self.table.has(column) and bool(self.filled(column).any())
+        if not self.table.has(column):
+            return False
+        first = self._only(column, slice(100))
+        return bool(first.filled(column).any() or self.filled(column).any())
 
     def categories(self, column: str) -> tuple[Ints, list[str]]:
         """Each row's place in the list of distinct cells, which is in order of appearance."""
@@ -89,7 +96,7 @@ class Columns:
     def each(self, column: str, read: Callable[[Row], Value], dtype: Any) -> Array:
         """`read` for every row, though it is called only once for each distinct cell."""
         codes, _ = self.categories(column)
-        firsts = np.unique(codes, return_index=True)[1]
+        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
         found = self.table.columns.get(column)
         before = [""] * (found.position if found else 0)
         cells = zip(self.row_numbers[firsts].tolist(), self.cells(column)[firsts], strict=True)
@@ -141,7 +148,7 @@ class Columns:
         values[odd] = self._only(column, odd).each(column, read, np.float64)
         return values
 
-    def _only(self, column: str, rows: Bools) -> "Columns":
+    def _only(self, column: str, rows: Bools | slice) -> "Columns":
         part = copy(self)
         part.row_numbers, part._cells = self.row_numbers[rows], {column: self.cells(column)[rows]}
         return part
@@ -160,7 +167,9 @@ def as_integers(cells: Array) -> Longs | None:
         integers = cells.astype(np.int64)
     except (ValueError, OverflowError):
         return None
-    is_exact = (integers.astype(TEXT) == cells) & (np.strings.str_len(cells) <= 18)
+    # Any other spelling, such as 007 or +7, is longer than the plain one.
+    plain_size = np.searchsorted(_POWERS_OF_TEN, np.abs(integers), "right") + 1 + (integers < 0)
+    is_exact = (np.strings.str_len(cells) == plain_size) & (plain_size <= 18)
     return integers if is_exact.all() else None
 
 
@@ -170,30 +179,38 @@ def _has(cells: Array, *parts: str) -> Bools:
 
 def _read(table: Table, positions: list[int]) -> tuple[Longs, list[Array]]:
     width, key = len(table.headers), positions[0]
-    key_header = table.headers[key]
     number_parts: list[Longs] = [np.zeros(0, np.int64)]
     parts: list[list[Array]] = [[np.zeros(0, TEXT)] for _ in positions]
     body = table.body()
-    while chunk := list(islice(body, max(1, _ROWS_AT_A_TIME * 20 // max(width, 20)))):
-        numbers, rows = [], []
-        for number, cells in chunk:
-            if len(cells) != width or not cells[key].strip() or key_header in cells[key]:
-                if not (row := table.row(number, cells)):
-                    continue
-                row.check_width()
-                cells = cells + [""] * (width - len(cells))
-            numbers.append(number)
-            rows.append(cells)
+    while chunk := list(islice(body, max(1, _CELLS_AT_A_TIME // width))):
+        numbers, rows = zip(*chunk, strict=True)
+        is_even = {*map(len, rows)} == {width}
+        keys = [cells[key].strip() for cells in rows] if is_even else [""]
+        if not all(keys) or table.headers[key] in "".join(keys):
+            if not (chunk := list(_evened(table, chunk))):
+                continue
+            numbers, rows = zip(*chunk, strict=True)
         number_parts.append(np.array(numbers, np.int64))
         for at, part in zip(positions, parts, strict=True):
             part.append(_tidied([cells[at] for cells in rows]))
     return np.concatenate(number_parts), [np.concatenate(parts.pop(0)) for _ in positions]
 
 
-def _tidied(cells: Sequence[str]) -> Array:
+def _evened(table: Table, chunk: list[tuple[int, list[str]]]) -> Rows:
+    """Without empty rows and repeated headers, and with short rows filled out."""
+    for number, cells in chunk:
+        if row := table.row(number, cells):
+            row.check_width()
+            yield number, cells + [""] * (len(table.headers) - len(cells))
+
+
+def _tidied(cells: list[str]) -> Array:
     joined = "".join(cells)
-    is_plain = joined.isascii() and "'" not in joined and '="' not in joined
-    return np.array(list(map(str.strip if is_plain else tidy, cells)), TEXT)
+    if not joined.isascii() or "'" in joined or '="' in joined:
+        cells = list(map(tidy, cells))
+    elif " " in joined or not joined.isprintable():
+        cells = list(map(str.strip, cells))
+    return np.array(cells, TEXT)
 
 
 def _from_array(values: Array) -> Array:

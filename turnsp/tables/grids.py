@@ -4,6 +4,7 @@ import codecs
 import csv
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from turnsp.errors import InputError
@@ -120,12 +121,20 @@ def _guess_code_page(sample: bytes) -> str:
     return guess.encoding if guess else "cp1252"
 
 
+def _cleaned(lines: list[str]) -> list[str]:
+    """Without the padding and the end-of-file mark of old programs."""
+    text = "".join(lines)
+    if "\0" not in text and "\x1a" not in text:
+        return lines
+    return [line.replace("\0", "").replace("\x1a", "") for line in lines]
+
+
 def _text_rows(path: Path, encoding: str, delimiter: str) -> Rows:
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     # cp1252 is the last resort, so its five undefined bytes must not stop the reading.
     errors = "backslashreplace" if encoding == "cp1252" else "strict"
     with path.open(encoding=encoding, errors=errors, newline="") as file:
-        lines = (line.replace("\0", "").replace("\x1a", "") for line in file)
+        lines = chain.from_iterable(map(_cleaned, iter(partial(file.readlines, 1 << 16), [])))
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         number = 1
         try:

@@ -9,11 +9,20 @@ from turnsp.tables.columns import TEXT, factorize
 def number_ids(*columns: Array) -> tuple[Array, list[Ints]]:
     """The distinct ids, and each column as positions in them. 7 and "7" are the same id."""
     if all(column.dtype == np.int64 for column in columns):
-        distinct, codes = np.unique(np.concatenate(columns), return_inverse=True)
+        distinct, codes = _number_integers(np.concatenate(columns))
     else:
         codes, texts = factorize(text for ids in columns for text in ids.astype(TEXT).tolist())
         distinct = np.array(texts, TEXT)
     return distinct, np.split(codes.astype(np.int32), np.cumsum([*map(len, columns)])[:-1])
+
+
+def _number_integers(ids: Longs) -> tuple[Longs, Array]:
+    """As np.unique, but ids mostly count up from 1, and then need no sorting."""
+    if not len(ids) or ids.min() < 0 or ids.max() > 4 * len(ids):
+        return np.unique(ids, return_inverse=True)
+    is_used = np.zeros(ids.max() + 1, np.bool_)
+    is_used[ids] = True
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[ids]
 
 
 def positions_in(known: Array, *columns: Array) -> list[Longs]:
