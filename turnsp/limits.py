@@ -8,6 +8,7 @@ MAX_COST = 1e12  # of one link or turn; keeps sums exact enough, and finite in 3
 MAX_UPLOAD_MB = 200
 MAX_UNPACKED_MB = 2000
 MAX_DOWNLOAD_KM2 = 2500
+MAX_DOWNLOAD_NODES = 6_000_000  # of roads and paths
 MAX_PROFILE_CELLS = 100_000_000  # distinct link profiles × time intervals
 MAX_APP_TRIPS = 20_000
 

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 from pathlib import PurePath
 
-from turnsp.sources.osm.unpack import is_pbf
+from turnsp.sources.osm.unpack import is_overpass_json, is_pbf
 
 
 class Format(Enum):
@@ -24,8 +24,8 @@ class Format(Enum):
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 NETWORK_SUFFIXES = (
-    ".osm", ".pbf", ".gz", ".bz2", ".xml", ".tntp", ".graphml", ".gpkg", ".sqlite", ".shp",
-    ".geojson", ".json", ".fgb", ".parquet", ".geoparquet",
+    ".osm", ".osh", ".pbf", ".gz", ".bz2", ".xml", ".tntp", ".graphml", ".gpkg", ".sqlite",
+    ".shp", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet",
 )  # fmt: skip
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
@@ -64,7 +64,6 @@ _FOREIGN: tuple[tuple[str, str, str, bytes], ...] = (
     ("a PDF document", "Give a road network.", ".pdf", rb"\A%PDF"),
     ("a web page", "Download the file itself.", "", rb"(?i)\A\s*<(!doctype html|html)"),
     ("an o5m file", _AS_OSM, ".o5m", rb"\A\xff\xe0\x04o5"),
-    ("Overpass JSON", "Ask Overpass for [out:xml].", "", rb'(?s)\A\s*\{.*"elements"\s*:'),
     ("a NetworkX graph in JSON", "Save it as GraphML.", "", rb'\A\s*\{\s*"directed"\s*:'),
 )  # fmt: skip
 _BINARY_LAYERS = (b"SQLite format 3\0", b"\0\0\x27\x0a", b"fgb\x03")
@@ -81,7 +80,7 @@ def recognise(name: str, head: bytes) -> Format | str:
         return Format.COMPRESSED
     if b"<graphml" in text or suffix == ".graphml":
         return Format.GRAPHML
-    if is_pbf(head) or b"<osm" in text:
+    if is_pbf(head) or b"<osm" in text or is_overpass_json(text):
         return Format.OSM
     if root and root[1] == b"network" and suffix != ".inpx":
         return Format.MATSIM
@@ -102,7 +101,7 @@ def recognise(name: str, head: bytes) -> Format | str:
         return "JSON, but not GeoJSON. Give a FeatureCollection of lines."
     if head.startswith(b"PK"):
         return Format.WORKBOOK if suffix in (".xlsx", ".xlsm") else Format.ZIP
-    if suffix in (".osm", ".pbf", ".gz", ".bz2", ".xml"):
+    if suffix in (".osm", ".osh", ".pbf", ".gz", ".bz2", ".xml"):
         return Format.OSM
     if suffix in NETWORK_SUFFIXES:
         return f"damaged, or not the {suffix} file that its name says. Export it again."
