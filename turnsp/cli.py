@@ -4,21 +4,29 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Callable
 from datetime import datetime
-from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Option
 
+from turnsp.commands.console import tolerate_any_encoding
+from turnsp.commands.options import (
+    avoid_options,
+    file_options,
+    rule_options,
+    search_options,
+    taking,
+    vehicle_options,
+)
 from turnsp.errors import InputError, TurnspError
-from turnsp.settings import METHODS, Settings
+from turnsp.files import tidy_on_termination
+from turnsp.settings import Settings
 from turnsp.version import __version__
 
 app = typer.Typer(
-    help="Several really different, legal driving routes between two points.",
+    help="Several really different, legal routes between two points.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -27,75 +35,14 @@ app = typer.Typer(
 )
 
 _NETWORK_HELP = (
-    "A sample (helsinki, sioux-falls, kim), or an OSM, CSV, xlsx, GMNS, TNTP or GraphML path."
+    "A sample (helsinki, coquimbo, sioux-falls, kim), or the path of an OSM, CSV, xlsx, GIS, "
+    "GMNS, TNTP, MATSim, SUMO or GraphML network."
 )
-_METHOD_HELP = "; ".join(f"{name} {does}" for name, does in METHODS.items()) + "."
 _PLACE_HELP = "LAT,LON, a node id or an address."
+_TRIPS_HELP = "Trips, zone pairs or a matrix: CSV, xlsx, TNTP, OMX, Parquet or a GIS file."
+_SELECT_HELP = "List the trips that use a link: its id, FROM,TO nodes or LAT,LON. Repeatable."
+_NETWORK_OPTIONS = (avoid_options, vehicle_options, rule_options, file_options)
 Source = Annotated[str, typer.Argument(metavar="NETWORK", help=_NETWORK_HELP)]
-Command = Callable[..., None]
-
-
-def _file_options(
-    nodes: Annotated[
-        Path | None, Option(metavar="FILE", help="The node table of a link table.")
-    ] = None,
-    crs: Annotated[str | None, Option(help="Of a table's x and y: an EPSG code, or plane.")] = None,
-) -> None:
-    """How to read a network."""
-
-
-def _search_options(
-    k: Annotated[
-        int, Option("-k", help="At most this many routes, the best included.")
-    ] = Settings.k,
-    max_overlap: Annotated[
-        float, Option("--op", help="The most that two routes may share, in (0, 1].")
-    ] = Settings.max_overlap,
-    alpha: Annotated[
-        float, Option(help="Penalty exponent: higher gives routes that share less.")
-    ] = Settings.alpha,
-    method: Annotated[str, Option(help=_METHOD_HELP)] = Settings.method,
-    max_stretch: Annotated[
-        float, Option(help="Balanced only: the most cost over the best route's.")
-    ] = Settings.max_stretch,
-    overlap_by: Annotated[str, Option(help="length, cost or links.")] = Settings.overlap_by,
-    depart: Annotated[
-        str | None, Option(metavar="ISO", help="Local time: 2026-03-02T08:00.")
-    ] = None,
-    turns: Annotated[Path | None, Option(metavar="FILE", help="Turns to ban or price.")] = None,
-    profile: Annotated[
-        str | None,
-        Option(metavar="FILE", help="Times through the day: a file, rush-hour or random."),
-    ] = None,
-    u_turns: Annotated[
-        str | None, Option(help="Allowed at: points, dead_ends or anywhere.")
-    ] = None,
-    drive_on: Annotated[str | None, Option(help="right or left, if not as detected.")] = None,
-    turn_lanes: Annotated[
-        bool, Option("--turn-lanes", help="Infer bans from lane markings.")
-    ] = False,
-    ban_across: Annotated[
-        str | None, Option(help="Ban turns across traffic: main_roads, signals or none.")
-    ] = None,
-) -> None:
-    """What `route` and `batch` both take."""
-
-
-def _taking(*groups: Command) -> Callable[[Command], Command]:
-    """Offer the options of these groups too. The command receives them as its `**given`."""
-
-    def extend(command: Command) -> Command:
-        parameters = [
-            parameter.replace(kind=parameter.KEYWORD_ONLY)
-            for function in (command, *groups)
-            for parameter in signature(function).parameters.values()
-            if parameter.kind is not parameter.VAR_KEYWORD
-        ]
-        command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {each.name: each.annotation for each in parameters}
-        return command
-
-    return extend
 
 
 def _show_version(asked: bool) -> None:
@@ -127,7 +74,7 @@ def open_app(
 
 
 @app.command()
-@_taking(_search_options, _file_options)
+@taking(search_options, *_NETWORK_OPTIONS)
 def route(
     source: Source,
     origin: Annotated[str, Option("--from", metavar="PLACE", help=_PLACE_HELP)],
@@ -139,34 +86,57 @@ def route(
     """Find routes for one trip."""
     settings = _settings(given)
     from turnsp.commands import route as command
-    from turnsp.commands.opening import open_network
+    from turnsp.commands.opening import open_network, with_places
+    from turnsp.routes.choice import Logit
 
     form = command.choose_format(form, output)
-    command.route(open_network(source, given), origin, destination, settings, form, output)
+    logit = Logit(given["scale"], given["path_size_exponent"])
+    network = open_network(source, given)
+    settings = with_places(settings, network, given)
+    command.route(network, origin, destination, settings, logit, form, output)
 
 
 @app.command()
-@_taking(_search_options, _file_options)
+@taking(search_options, *_NETWORK_OPTIONS)
 def batch(
     source: Source,
-    trips: Annotated[Path, typer.Argument(help="A CSV or xlsx table of trips.")],
+    trips: Annotated[Path, typer.Argument(metavar="TRIPS", help=_TRIPS_HELP)],
     output: Annotated[
         Path,
         Option("-o", "--output", metavar="FILE", help=".geojson, .gpkg, .csv or .parquet."),
     ],
-    scale: Annotated[float, Option(help="Logit scale: utility is -scale × stretch.")] = 10.0,
     flows: Annotated[Path | None, Option(metavar="FILE", help="For the link flows.")] = None,
+    select_link: Annotated[list[str] | None, Option(metavar="LINK", help=_SELECT_HELP)] = None,
+    demand: Annotated[
+        str | None, Option(metavar="NAME", help="The column, sheet or OMX matrix that holds it.")
+    ] = None,
+    trips_crs: Annotated[
+        str | None, Option(metavar="CODE", help="Of the trips' x and y, if not the network's.")
+    ] = None,
     workers: Annotated[int | None, Option(help="Threads; one a core by default.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
     **given: Any,
 ) -> None:
-    """Find routes for a table of trips."""
+    """Find routes for many trips, and the flows that they add up to."""
     settings = _settings(given)
     from turnsp.commands import batch as command
-    from turnsp.commands.opening import open_network
+    from turnsp.commands.opening import lend_crs, open_network, with_places
 
-    options = {"scale": scale, "flows": flows, "workers": workers, "scheduler": scheduler}
-    command.batch(open_network(source, given), trips, output, settings, options)
+    network, crs = lend_crs(open_network(source, given), trips_crs, given["crs"])
+    command.batch(
+        network,
+        trips,
+        output,
+        with_places(settings, network, given),
+        demand=demand,
+        crs=crs,
+        flows=flows,
+        select_links=select_link,
+        scale=given["scale"],
+        path_size_exponent=given["path_size_exponent"],
+        workers=workers,
+        scheduler=scheduler,
+    )
 
 
 @app.command()
@@ -176,10 +146,13 @@ def download(
         Option("-o", "--output", metavar="FILE", help=".osm.pbf, .osm, .osm.gz or .osm.bz2."),
     ],
     place: Annotated[
-        str | None, typer.Argument(help="A named area; with --radius, an address or LAT,LON.")
+        str | None, typer.Argument(help="A town, district or address, or LAT,LON.")
     ] = None,
     bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="In degrees.")] = None,
-    radius: Annotated[float | None, Option(help="In metres.")] = None,
+    radius: Annotated[
+        float | None,
+        Option(help="In metres: fetch a square round the place instead of its outline."),
+    ] = None,
     refresh: Annotated[bool, Option("--refresh", help="Ignore the cache.")] = False,
 ) -> None:
     """Save an area of OpenStreetMap, with its turn restrictions."""
@@ -189,17 +162,19 @@ def download(
 
 
 @app.command()
-@_taking(_file_options)
+@taking(*_NETWORK_OPTIONS)
 def info(source: Source, **given: Any) -> None:
     """Describe a network: its size, its turn rules, and what was skipped."""
     from turnsp.commands import info as command
+    from turnsp.commands.avoid import with_account_of
     from turnsp.commands.opening import open_network
 
-    command.info(open_network(source, given))
+    command.info(with_account_of(open_network(source, given), given["avoid"] or ()))
 
 
 def _settings(given: dict[str, Any]) -> Settings:
-    values = {name: given[name] for name in Settings.__dataclass_fields__ if name in given}
+    """Checked before the network is loaded. Stops and closures are added after."""
+    values = {name: given[name] for name in Settings.__dataclass_fields__.keys() - {"via", "avoid"}}
     try:
         values["depart"] = given["depart"] and datetime.fromisoformat(given["depart"])
     except ValueError:
@@ -210,11 +185,13 @@ def _settings(given: dict[str, Any]) -> Settings:
 
 
 def main() -> None:
+    tolerate_any_encoding()
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     # Most of a short run is imports, whose many long-lived objects the collector keeps rescanning.
     gc.set_threshold(100_000)
     try:
-        app()
+        with tidy_on_termination():
+            app()
     except TurnspError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+from turnsp.batch.demand.trips import Request
 from turnsp.batch.job import Chunk, Job
-from turnsp.batch.trips import Request
 from turnsp.errors import InputError, TurnspError
 
 _CHUNKS_AHEAD_PER_THREAD = 3  # enough to keep every thread busy; more would only hold memory

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from distributed import WorkerPlugin, get_worker
 
+from turnsp.batch.demand.trips import Request
 from turnsp.batch.job import Chunk, Job
-from turnsp.batch.trips import Request
 
 
 class JobPlugin(WorkerPlugin):

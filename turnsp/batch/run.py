@@ -2,23 +2,29 @@
 
 import os
 import shutil
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from turnsp.batch.demand.opening import TripSource, open_trips
+from turnsp.batch.demand.trips import Trips, amount
 from turnsp.batch.executors import on_cluster, on_threads
-from turnsp.batch.job import Failure, Job
-from turnsp.batch.tally import FLOW_COLUMNS, BatchReport, write_flows
-from turnsp.batch.trips import TripSource, open_trips
+from turnsp.batch.job import Chunk, Failure, Job, Use
+from turnsp.batch.outputs import Outputs, plan_outputs
+from turnsp.batch.selection import select_links as find_selections
+from turnsp.batch.tally import BatchReport, SelectedLink, flow_columns, write_flows
 from turnsp.batch.writers import Layer, format_of
 from turnsp.errors import InputError
 from turnsp.files import PathLike, replacing
 from turnsp.network.network import Network
-from turnsp.routes import choice, exports
-from turnsp.settings import Settings, check_number
+from turnsp.roads.snapping import locate
+from turnsp.routes import exports
+from turnsp.routes.choice import Logit
+from turnsp.settings import Settings
 from turnsp.tables import csv_text
 from turnsp.trips.cautions import general_warnings
 from turnsp.trips.prepared import prepare
@@ -27,13 +33,21 @@ _TRIPS_A_CHUNK = 25
 _MAX_WORKERS = 256
 
 
+class _NoRoutesError(Exception):
+    """Abandons the draft, so that an earlier output stays."""
+
+
 def route_batch(
     network: Network,
     trips: TripSource,
     output: PathLike,
     *,
     flows: PathLike | None = None,
-    scale: float = choice.DEFAULT_SCALE,
+    demand: str | None = None,
+    crs: str | None = None,
+    scale: float = Logit.scale,
+    path_size_exponent: float = Logit.path_size_exponent,
+    select_links: Iterable[Any] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int | None], None] | None = None,
@@ -42,73 +56,125 @@ def route_batch(
     """Find routes for many trips and stream them to a file, which is replaced only at the end.
 
     A trip that cannot be read or routed is listed, with its reason, in `<output>.failed.csv`.
+    If no trip can be routed, that is the only file written.
 
     Args:
         network: From `load`, `download` or `from_networkx`.
-        trips: The path of a table, or `(trip_id, origin, destination[, demand])` tuples.
+        trips: A table or matrix, as a path or a DataFrame; or tuples of
+            `(trip_id, origin, destination[, demand[, depart]])`.
         output: Ends in .geojson, .gpkg, .csv or .parquet.
         flows: Where link flows go. Trips with a demand get `<output>.flows.csv` by default;
             those without count as one each.
+        demand: The name of the column, sheet or OMX matrix that holds the demand.
+        crs: The system of the trips' x and y, if it is not the network's.
         scale: Of the logit models; see `Routes.shares`.
+        path_size_exponent: The same.
+        select_links: Each a link id, a `(from_node, to_node)` or a `(lat, lon)`. The trips that
+            use them go to `<output>.selected.csv`, and those trips' flows beside the others.
         workers: Threads; by default one for each core.
         scheduler: The address of a Dask scheduler, to use instead of threads.
         progress: Called with the number of trips done, and the total if it is known.
-        **settings: The keyword arguments of `alternatives`.
+        **settings: The keyword arguments of `alternatives`. A trip's own time or stops win.
     """
-    check_number("scale", scale, 0, choice.MAX_SCALE)
-    output = Path(output)
-    job = Job(network, Settings(**settings), scale, format_of(output))
-    flows_path = Path(flows) if flows else output.with_suffix(".flows.csv")
-    failures_path, flows_format = output.with_suffix(".failed.csv"), format_of(flows_path)
-    paths = [output, flows_path, failures_path]
-    paths += [Path(trips)] if isinstance(trips, str | os.PathLike) else []
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("The trips, the routes and the flows each need a file of their own.")
-    roads = network.roads
-    about = exports.about(network, job.settings) | {"logit_scale": float(scale)}
-    requests, total, warnings = open_trips(trips, geographic=roads.shapes.geographic)
-    chunks = iter(lambda: list(islice(requests, _TRIPS_A_CHUNK)), [])
-    prepare(network).clock(network, job.settings.depart)  # fails now rather than for each trip
-    results = (
-        on_cluster(job, chunks, scheduler)
-        if scheduler
-        else on_threads(job, chunks, _threads(workers))
-    )
-    report = BatchReport(warnings=[*warnings, *general_warnings(network, job.settings)])
+    logit, search = Logit(scale, path_size_exponent), Settings(**settings)
+    output, flows = Path(output).expanduser(), Path(flows).expanduser() if flows else None
+    form, threads = format_of(output), _threads(workers)
+    table = open_trips(trips, network, demand=demand, crs=crs, depart=search.depart)
+    outputs = plan_outputs(output, flows, [*network.files, *filter(None, [table.file])])
+    format_of(outputs.flows)
+    selections = find_selections(network, select_links)
+    typical = replace(search, depart=search.depart or table.depart)
+    _fail_early(network, typical)
 
-    columns = {
-        "trip_id": str,
-        **exports.columns(network, job.settings),
-        "stop_reason": str,
-        "warning": str,
-    }
-    with ExitStack() as drafts, closing(results):
-        draft = drafts.enter_context(replacing(output))
-        failure_log = draft.with_suffix(".failed")
-        with (
-            job.output.open(
-                draft, Layer("routes", columns, roads.shapes.geographic, about)
-            ) as write,
-            failure_log.open("w", encoding="utf-8", newline="") as log,
-        ):
-            log.write(csv_text([Failure._fields]))
-            for chunk in results:
-                write(chunk.rows)
-                log.write(csv_text(chunk.failures))
-                report.add(chunk, roads.link_count)
-                if progress:
-                    progress(report.trips, total)
-        if report.link_flows is not None and (report.has_demand or flows):
-            layer = Layer("flows", FLOW_COLUMNS, roads.shapes.geographic, about)
-            with flows_format.open(drafts.enter_context(replacing(flows_path)), layer) as write:
-                write_flows(roads, report.link_flows, flows_format, write)
-            report.flows_path = flows_path
-        if report.failed:
-            shutil.move(failure_log, drafts.enter_context(replacing(failures_path)))
-            report.failures_path = failures_path
-    if not report.failed:
-        failures_path.unlink(missing_ok=True)  # it described the output that was just replaced
+    general = general_warnings(network, typical)
+    report = BatchReport(
+        warnings=[*table.warnings, *general],
+        reading=[*table.reading],
+        selected=[SelectedLink(selection.name) for selection in selections],
+    )
+    about = exports.about(network, search, logit)
+    if selections:
+        about["selected_links"] = [selection.name for selection in selections]
+    columns = _columns(network, typical, table)
+    job = Job(network, search, logit, form, tuple(columns), frozenset(general), selections)
+    chunks = iter(lambda: list(islice(table.requests, _TRIPS_A_CHUNK)), [])
+    results = on_cluster(job, chunks, scheduler) if scheduler else on_threads(job, chunks, threads)
+
+    def counted() -> Iterable[Chunk]:
+        for chunk in results:
+            report.add(chunk, network.roads.link_count)
+            yield chunk
+            if progress:
+                progress(report.trips, table.total)
+
+    layer = Layer("routes", columns, network.roads.shapes.geographic, about)
+    with closing(results), suppress(_NoRoutesError):
+        _write(job, counted(), layer, outputs, report, wants_flows=bool(flows or selections))
+        written = (report.flows_path, report.failures_path, report.selected_path)
+        report.warnings += outputs.clear_stale(written)
+    if report.routes and report.failed_demand:
+        report.warnings.append(
+            f"The trips that failed have a demand of {amount(report.failed_demand)}, "
+            "which is not in the flows."
+        )
     return report
+
+
+def _fail_early(network: Network, settings: Settings) -> None:
+    """Rather than once for each trip."""
+    prepare(network).clock(network, settings.depart)
+    for number, stop in enumerate(settings.via, 1):
+        locate(network.roads, network.link_index, stop, f"stop {number}")
+
+
+def _columns(network: Network, settings: Settings, trips: Trips) -> dict[str, type]:
+    columns = {"trip_id": str, **exports.columns(network, settings)}
+    texts = ("stop_reason", "warning", *["via"] * bool(trips.has_stops or settings.via))
+    return columns | dict.fromkeys(texts, str)
+
+
+def _write(
+    job: Job,
+    chunks: Iterable[Chunk],
+    layer: Layer,
+    outputs: Outputs,
+    report: BatchReport,
+    *,
+    wants_flows: bool,
+) -> None:
+    """No file is replaced until all of them are ready."""
+    with ExitStack() as drafts:
+        draft = drafts.enter_context(replacing(outputs.routes))
+        failure_log, use_log = draft.with_suffix(".failed"), draft.with_suffix(".selected")
+        with (
+            job.output.open(draft, layer) as write,
+            failure_log.open("w", encoding="utf-8", errors="replace", newline="") as failures,
+            use_log.open("w", encoding="utf-8", errors="replace", newline="") as uses,
+        ):
+            failures.write(csv_text([Failure._fields]))
+            uses.write(csv_text([Use._fields]))
+            for chunk in chunks:
+                write(chunk.rows)
+                failures.write(csv_text(chunk.failures))
+                uses.write(csv_text(chunk.uses))
+        if report.failed:
+            report.failures_path = outputs.failures
+        if report.link_flows is None:
+            if report.failed:
+                with replacing(outputs.failures) as alone:
+                    shutil.move(failure_log, alone)
+            raise _NoRoutesError
+        if report.has_demand or wants_flows:
+            form, columns = format_of(outputs.flows), flow_columns(len(job.selections))
+            flows_draft = drafts.enter_context(replacing(outputs.flows))
+            with form.open(flows_draft, layer._replace(name="flows", columns=columns)) as write:
+                write_flows(job.network.roads, report.link_flows, form, write)
+            report.flows_path = outputs.flows
+        if report.failed:
+            shutil.move(failure_log, drafts.enter_context(replacing(outputs.failures)))
+        if job.selections:
+            shutil.move(use_log, drafts.enter_context(replacing(outputs.uses)))
+            report.selected_path = outputs.uses
 
 
 def _threads(workers: int | None) -> int:

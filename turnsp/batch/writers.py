@@ -21,6 +21,7 @@ from turnsp.tables import csv_text
 Record: TypeAlias = dict[str, Any]
 Write: TypeAlias = Callable[[list[Any]], object]
 
+SUFFIXES = (".geojson", ".json", ".csv", ".parquet", ".gpkg")
 _ROWS_AT_ONCE = 2000
 _ARROW_TYPES = {int: "int64", float: "float64", str: "string"}
 

@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-import turnsp
+from turnsp.batch.demand.opening import open_trips
+from turnsp.batch.demand.trips import Trips, amount
+from turnsp.batch.run import route_batch
+from turnsp.batch.tally import BatchReport
 from turnsp.commands.printing import say, warn
 from turnsp.errors import NoRouteError
 from turnsp.network.network import Network
@@ -13,8 +16,37 @@ _FAILURES_SHOWN = 20
 
 
 def batch(
-    network: Network, trips: Path, output: Path, settings: Settings, options: dict[str, Any]
+    network: Network,
+    path: Path,
+    output: Path,
+    settings: Settings,
+    *,
+    demand: str | None,
+    crs: str | None,
+    **options: Any,
 ) -> None:
+    """The keyword arguments are those of `route_batch`."""
+    trips = open_trips(path, network, demand=demand, crs=crs, depart=settings.depart)
+    for sentence in trips.reading:
+        say(sentence)
+    known = [*trips.warnings, *network.warnings]
+    warn(known)  # now, so that a long run can be stopped
+    report = _with_progress(network, trips, output, options | vars(settings))
+    warn(warning for warning in report.warnings if warning not in known)
+    for trip_id, reason in report.failures[:_FAILURES_SHOWN]:
+        say(f"Trip {trip_id}: {reason}")
+    if report.routes:
+        _say_what_was_written(report, output)
+    if report.failed:
+        say(f"{report.failed:,} trip(s) failed; {report.failures_path} gives the reasons.")
+    if not report.routes:
+        fate = "was left as it was" if output.exists() else "was not written"
+        raise NoRouteError(f"No trip could be routed, so {output} {fate}.")
+
+
+def _with_progress(
+    network: Network, trips: Trips, output: Path, options: dict[str, Any]
+) -> BatchReport:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -27,19 +59,20 @@ def batch(
         bar.update(task, completed=done, total=total)
 
     try:
-        report = turnsp.route_batch(
-            network, trips, output, progress=advance, **options, **vars(settings)
-        )
+        return route_batch(network, trips, output, progress=advance, **options)
     finally:
         if bar.live.is_started:
             bar.stop()
-    warn(report.warnings)
-    for trip_id, reason in report.failures[:_FAILURES_SHOWN]:
-        say(f"Trip {trip_id}: {reason}")
+
+
+def _say_what_was_written(report: BatchReport, output: Path) -> None:
     say(f"Wrote {report.routes:,} routes for {report.trips - report.failed:,} trips to {output}.")
     if report.flows_path:
         say(f"Wrote link flows to {report.flows_path}.")
-    if report.failed:
-        say(f"{report.failed:,} trip(s) failed; {report.failures_path} gives the reasons.")
-    if report.failed == report.trips:
-        raise NoRouteError("No trip could be routed.")
+    for number, link in enumerate(report.selected, 1):
+        say(
+            f"Selection {number}, {link.name}: {link.trips:,} trip(s), with a flow of "
+            f"{amount(link.flow_psl)} by path-size logit."
+        )
+    if report.selected_path:
+        say(f"Wrote the trips that use them to {report.selected_path}.")

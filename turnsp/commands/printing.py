@@ -18,9 +18,12 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def emit(text: str, output: Path | None) -> None:
+def emit(text: str, output: Path | None, *, is_data: bool = False) -> None:
+    """Files and data are UTF-8. What a person reads is in the console's own encoding."""
     content = text.encode(errors="replace")
-    if output is None:
+    if output is None and not is_data:
+        print(text, end="", flush=True)
+    elif output is None:
         sys.stdout.buffer.write(content)
         sys.stdout.flush()
     else:

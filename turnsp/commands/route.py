@@ -4,9 +4,11 @@ import json
 from pathlib import Path
 
 from turnsp import wording
+from turnsp.batch.outputs import check_output
 from turnsp.commands.printing import aligned, emit, say, warn
 from turnsp.errors import InputError
 from turnsp.network.network import Network
+from turnsp.routes.choice import Logit
 from turnsp.routes.route_set import Routes
 from turnsp.routing import find_routes
 from turnsp.settings import Settings, check_choice
@@ -37,25 +39,28 @@ def route(
     origin: str,
     destination: str,
     settings: Settings,
+    logit: Logit,
     form: str,
     output: Path | None,
 ) -> None:
+    if output:
+        check_output(output, network.files)
     ends = [parse_location(text, network) for text in (origin, destination)]
     routes = find_routes(network, ends[0], ends[1], settings)
     warn(routes.warnings)
     if len(routes) < settings.k:
         say(f"Found {len(routes)} of {settings.k} routes. {routes.stop_message}")
-    render = {
-        "table": _route_table,
-        "geojson": _geojson,
-        "gpx": Routes.to_gpx,
-        "csv": Routes.to_csv,
-    }
-    emit(render[form](routes), output)
+    if form == "gpx" and settings.depart and settings.depart.utcoffset() is None:
+        say("GPX times are UTC, so they are left out. For them, end --depart in an offset: +02:00.")
+    emit(_render(routes, logit, form), output, is_data=form != "table")
 
 
-def _geojson(routes: Routes) -> str:
-    return json.dumps(routes.to_geojson(), ensure_ascii=False) + "\n"
+def _render(routes: Routes, logit: Logit, form: str) -> str:
+    if form == "geojson":
+        return json.dumps(routes.to_geojson(**vars(logit)), ensure_ascii=False) + "\n"
+    if form == "csv":
+        return routes.to_csv(**vars(logit))
+    return routes.to_gpx() if form == "gpx" else _route_table(routes)
 
 
 def _route_table(routes: Routes) -> str:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
-from datetime import timedelta
+from datetime import UTC, timedelta
 from typing import TYPE_CHECKING, Any
 
 import orjson
@@ -12,7 +12,7 @@ import orjson
 from turnsp.arrays import Floats
 from turnsp.errors import InputError
 from turnsp.network.network import Network
-from turnsp.routes.choice import Share
+from turnsp.routes.choice import Logit, Share
 from turnsp.routes.route import Route
 from turnsp.settings import Settings
 from turnsp.tables import csv_text
@@ -77,13 +77,16 @@ def _has_own_ids(network: Network) -> bool:
     return network.roads.shapes.point_id is None
 
 
-def about(network: Network, settings: Settings) -> dict[str, Any]:
+def about(network: Network, settings: Settings, logit: Logit) -> dict[str, Any]:
     """What it takes to credit the data and to repeat the search."""
     return {
         "version": __version__,
         "network": network.name,
         "attribution": network.roads.attribution,
         "parameters": settings.as_json(),
+        "vehicle": network.roads.vehicle.as_json(),
+        "logit_scale": logit.scale,
+        "path_size_exponent": logit.path_size_exponent,
         "turn_rules": asdict(network.turns.policy) | {"user_rules": len(network.turns.edits)},
         "profile": network.profile and network.profile.label,
     }
@@ -158,11 +161,14 @@ def gpx(routes: Sequence[Route], network: Network) -> str:
     for route in routes:
         streets = _NOT_XML.sub("", ", ".join(route.main_streets))
         track = gpxpy.gpx.GPXTrack(name=f"Route {route.rank}", description=streets or None)
+        # GPX times are UTC, and a local time does not say how far off that it is.
+        is_zoned = route.depart is not None and route.depart.utcoffset() is not None
+        start = route.depart.astimezone(UTC) if route.depart and is_zoned else None
         points = [
             gpxpy.gpx.GPXTrackPoint(
                 round(lat, 7),
                 round(lon, 7),
-                time=route.depart + timedelta(seconds=round(seconds)) if route.depart else None,
+                time=start + timedelta(seconds=round(seconds)) if start else None,
             )
             for lon, lat, seconds in route.line.tolist()
         ]

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, overload
 
 from turnsp.arrays import Floats
 from turnsp.network.network import Network
-from turnsp.routes import choice, exports
+from turnsp.routes import exports
+from turnsp.routes.choice import Logit, Share
 from turnsp.routes.route import Route
 from turnsp.routes.stop_reason import StopReason, stop_message
 from turnsp.settings import Settings
@@ -44,45 +45,48 @@ class Routes(Sequence[Route]):
     def stop_message(self) -> str:
         return stop_message(self.stop_reason, self.settings)
 
-    def shares(self, scale: float = choice.DEFAULT_SCALE) -> list[choice.Share]:
+    def shares(
+        self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent
+    ) -> list[Share]:
         """Each route's path-size factor and its shares under multinomial and path-size logit.
 
-        A route's utility is `-scale × stretch`.
+        A route's utility is `-scale × stretch`, plus `path_size_exponent × ln(path size)`.
         """
-        return choice.shares([route.stretch for route in self], self.path_sizes.tolist(), scale)
+        stretches = [route.stretch for route in self]
+        return Logit(scale, path_size_exponent).shares(stretches, self.path_sizes.tolist())
 
-    def to_geojson(self, scale: float = choice.DEFAULT_SCALE) -> dict[str, Any]:
+    def to_geojson(
+        self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent
+    ) -> dict[str, Any]:
         """An RFC 7946 FeatureCollection. Geometry is null without geographic coordinates."""
-        about = exports.about(self.network, self.settings)
-        about |= {
-            "logit_scale": scale,
-            "stop_reason": str(self.stop_reason),
-            "warnings": [*self.warnings],
-        }
-        features = [exports.feature(route, record) for route, record in self._records(scale)]
+        about = exports.about(self.network, self.settings, Logit(scale, path_size_exponent))
+        about |= {"stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
+        features = [*map(exports.feature, self, self._records(scale, path_size_exponent))]
         return {"type": "FeatureCollection", "turnsp": about, "features": features}
 
-    def to_geodataframe(self, scale: float = choice.DEFAULT_SCALE) -> "geopandas.GeoDataFrame":
+    def to_geodataframe(
+        self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent
+    ) -> "geopandas.GeoDataFrame":
         """One row a route. It has no CRS where the network has no geographic coordinates."""
-        records = [record for _, record in self._records(scale)]
+        records = self._records(scale, path_size_exponent)
         return exports.geodataframe(records, [route.line for route in self], self.network)
 
     def to_gpx(self) -> str:
-        """One GPX track a route."""
+        """One GPX track a route. Its points have times, in UTC, if `depart` has a time zone."""
         return exports.gpx(self, self.network)
 
-    def to_csv(self, scale: float = choice.DEFAULT_SCALE) -> str:
+    def to_csv(
+        self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent
+    ) -> str:
         """One row a route, with its geometry as WKT."""
-        return exports.csv([record for _, record in self._records(scale)], self, self.network)
+        return exports.csv(self._records(scale, path_size_exponent), self, self.network)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         return self.to_geojson()
 
-    def _records(self, scale: float) -> list[tuple[Route, dict[str, Any]]]:
-        return [
-            (r, exports.record(r, share)) for r, share in zip(self, self.shares(scale), strict=True)
-        ]
+    def _records(self, scale: float, path_size_exponent: float) -> list[dict[str, Any]]:
+        return [*map(exports.record, self, self.shares(scale, path_size_exponent))]
 
     def _repr_html_(self) -> str:
         from turnsp.routes.notebook import notebook_map

@@ -1,0 +1,65 @@
+import os
+
+import pytest
+
+LINKS = "from,to,minutes\n1,2,2\n2,3,2\n1,3,5"
+AREA = '{"type":"Polygon","coordinates":[[[50,50],[50,51],[51,51],[50,50]]]}'
+ROUTE = ("route", "net", "--from", 1, "--to", 3)
+BATCH = ("batch", "net", "trips.csv")
+
+
+@pytest.fixture(autouse=True)
+def files(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write("net/links.csv", LINKS)
+    write("net/nodes.csv", "node_id,x,y\n1,0,0\n2,1,1\n3,2,0")
+    write("bans.csv", "from,via,to,cost\n1,2,3,ban")
+    write("p.csv", "class,start,factor\nall,0:00,2")
+    write("area.geojson", AREA)
+    write("trips.csv", "from,to,demand\n1,3,10")
+    write("r.failed.csv", "from,to\n1,2")
+    os.link("net/links.csv", "same.csv")
+    return lambda: {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    "args",
+    [
+        (*BATCH, "-o", "out.csv", "--flows", "net/links.csv"),
+        (*BATCH, "-o", "net/../net/nodes.csv"),
+        (*BATCH, "-o", "same.csv"),
+        (*BATCH, "-o", "out.csv", "--flows", "trips.csv"),
+        (*BATCH, "-o", "out.csv", "--flows", "out.csv"),
+        (*BATCH, "-o", "p.csv", "--profile", "p.csv"),
+        (*BATCH, "-o", "area.geojson", "--avoid", "area.geojson"),
+        ("batch", "net", "r.failed.csv", "-o", "r.csv"),
+        (*ROUTE, "-o", "net/links.csv"),
+        (*ROUTE, "-o", "bans.csv", "--turns", "bans.csv"),
+    ],
+)
+def test_no_output_replaces_an_input(cli, files, args):
+    before = files()
+    status, _, said = cli(*args)
+    assert (status, files()) == (2, before)
+    assert "a file of" in said
+
+
+def test_a_run_in_which_every_trip_fails_keeps_the_earlier_output(cli, files, write, tmp_path):
+    assert cli(*BATCH, "-o", "out.csv")[0] == 0
+    write("trips.csv", "from,to,demand\n3,1,10")
+    before = files()
+    status, _, said = cli(*BATCH, "-o", "out.csv")
+    after = files()
+    assert b"No legal route" in after.pop(tmp_path / "out.failed.csv")
+    assert (status, after, "left as it was" in said) == (1, before, True)
+
+
+def test_files_about_replaced_routes_go_with_them(cli, write, tmp_path):
+    plain = ("batch", "net", write("plain.csv", "from,to\n1,2"))
+    cli(*BATCH, "-o", "r.csv", "--select-link", "1,2")
+    assert "r.flows.csv was about the routes that were replaced" in cli(*plain, "-o", "r.csv")[2]
+    assert sorted(path.name for path in tmp_path.glob("r.*")) == ["r.csv", "r.failed.csv"]
+
+    cli(*BATCH, "-o", "r.csv")
+    assert "r.flows.csv is from an earlier run" in cli(*plain, "-o", "r.geojson")[2]
+    assert (tmp_path / "r.flows.csv").exists()

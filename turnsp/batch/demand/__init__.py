@@ -1,0 +1,1 @@
+"""The trips of a batch, in whatever form a planner holds them."""

@@ -1,0 +1,149 @@
+"""Read the rows of a trips table, and give an account of them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+
+from turnsp.batch.demand.departures import Departures
+from turnsp.batch.demand.finding import Found
+from turnsp.batch.demand.headers import ENDS
+from turnsp.batch.demand.places import Places
+from turnsp.batch.demand.trips import Request, Trips, amount
+from turnsp.errors import InputError
+from turnsp.limits import MAX_COST
+from turnsp.network.network import Network
+from turnsp.tables import Row, listed
+from turnsp.tables.cells import tidy
+from turnsp.tables.numbers import readings
+
+_TRIPS_KEPT = 5000  # a longer table is read again as it is routed, so that memory stays flat
+_ROWS_SURVEYED = 200
+_ROUNDING_OF_TOTAL = 1e-3
+
+
+@dataclass
+class _Census:
+    trips: int = 0
+    demand: float = 0.0
+    within_zones: float = 0.0
+    first_departure: datetime | None = None
+    has_stops: bool = False
+
+
+class TripReader:
+    def __init__(
+        self, found: Found, network: Network, *, crs: str | None, depart: datetime | None
+    ) -> None:
+        self._found, self._table = found, found.table
+        table = found.table
+        self._places = Places(table, network, crs)
+        self._is_matrix = found.matrix is not None or self._places.are_zones
+        self._demand = next(filter(table.has, ("named_demand", "demand")), None)
+        table.ignore("demand", "depart", "date")
+        if self._demand:
+            table.explain(self._demand, "demand")
+        is_timed = table.has("depart") and network.roads.cost_unit != "m"
+        self._departures = Departures(table, depart) if is_timed else None
+
+    def trips(self) -> Trips:
+        """Reads every row, which also finds a damaged file before any work is done."""
+        census = _Census()
+        requests = self._requests(census)
+        kept = list(islice(requests, _TRIPS_KEPT))
+        is_all = not sum(1 for _ in requests)
+        if not kept:
+            raise InputError(f"{self._table.name} holds no demand between two different zones.")
+        numeric = self._numeric_columns()
+        own = [self._table.header(self._demand)] if self._demand and numeric else []
+        found = self._found
+        return Trips(
+            iter(kept) if is_all else self._requests(_Census()),
+            census.trips,
+            tuple(self._reading(census)),
+            tuple(self._warnings(census, numeric)),
+            census.first_departure,
+            census.has_stops,
+            (*found.sheets, *own, *numeric, *(found.matrix.names if found.matrix else ())),
+        )
+
+    def _requests(self, census: _Census) -> Iterator[Request]:
+        for ordinal, row in enumerate(self._table, 1):
+            request = self._request(row, ordinal)
+            if self._is_matrix and request.demand == 0:
+                continue
+            if self._is_matrix and not request.problem and request.origin == request.destination:
+                census.within_zones += request.travellers
+                continue
+            census.trips += 1
+            census.demand += request.demand or 0.0
+            census.first_departure = census.first_departure or request.depart
+            census.has_stops |= bool(request.via)
+            yield request
+
+    def _request(self, row: Row, ordinal: int) -> Request:
+        trip_id, demand = row.text("trip_id"), None
+        if not trip_id and self._is_matrix:
+            trip_id = "-".join(row.text(f"{e}_zone") or row.text(f"{e}_node") for e in ENDS)
+        trip_id = trip_id or str(ordinal)
+        try:
+            demand = row.value(self._demand, 0, MAX_COST) if self._demand else None
+            origin, destination = self._places.ends(row)
+            depart = self._departures.read(row) if self._departures else None
+            return Request(trip_id, origin, destination, demand, depart, self._places.stops(row))
+        except InputError as error:
+            return Request(trip_id, demand=demand, problem=str(error))
+
+    def _reading(self, census: _Census) -> Iterator[str]:
+        found = self._found
+        yield from (found.matrix.reading,) if found.matrix else self._table.reading()
+        if found.unused:
+            yield f"{self._table.name}, sheets or layers not used: {listed(found.unused)}."
+        yield from self._places.reading()
+        if self._demand:
+            count = f"{census.trips:,} {'pair(s) of zones' if self._is_matrix else 'trip(s)'}"
+            yield f"The demand of {count} adds up to {amount(census.demand)}."
+        if census.within_zones:
+            yield f"A further {amount(census.within_zones)} stays within a zone, and uses no link."
+
+    def _warnings(self, census: _Census, numeric: list[str]) -> Iterator[str]:
+        table, matrix, sheets = self._table, self._found.matrix, self._found.sheets
+        yield from table.doubts()
+        yield from self._places.warnings()
+        yield from self._departures.warnings() if self._departures else ()
+        if table.has("depart") and not self._departures:
+            yield f"The network's cost is length, so {table.header('depart')!r} is not used."
+        if table.has("date") and not table.has("depart"):
+            yield f"{table.label} has dates but no times, so {table.header('date')!r} is not used."
+        if table.has("via_lat") != table.has("via_lon"):
+            yield f"{table.label} has only one of a stop's two coordinates, so it is not used."
+        if numeric and not self._demand:
+            yield (
+                f"{table.label} has no column of demand, so each row is one trip. If "
+                f"{' or '.join(map(repr, numeric[:5]))} holds it, give that name as demand."
+            )
+        if sheets and not self._found.is_named:
+            yield (
+                f"{table.name}: only {sheets[0]!r} is used. For {listed(sheets[1:])}, "
+                "give its name as demand."
+            )
+        if matrix:
+            yield from matrix.warnings
+            total, promised = census.demand + census.within_zones, matrix.promised
+            if promised and not math.isclose(total, promised, rel_tol=_ROUNDING_OF_TOTAL):
+                yield (
+                    f"{table.name} promises a demand of {amount(promised)}, but holds "
+                    f"{amount(total)}. Is it cut short?"
+                )
+
+    def _numeric_columns(self) -> list[str]:
+        table = self._table
+        rows = [cells for _, cells in islice(table.body(), _ROWS_SURVEYED)]
+        numeric = []
+        for header in table.unused:
+            at = table.headers.index(header)
+            cells = [cell for row in rows if at < len(row) and (cell := tidy(row[at]))]
+            if cells and all(map(readings, cells)):
+                numeric.append(header)
+        return numeric

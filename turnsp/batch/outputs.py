@@ -1,0 +1,86 @@
+"""The files that a run writes, and the care that it takes of those already there."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from turnsp.batch.writers import SUFFIXES
+from turnsp.errors import InputError
+
+# How each of the files that go with the routes begins. One that begins otherwise is the user's.
+_BEGINNINGS = {
+    ".flows.csv": b"link_id,from_node,to_node,street,flow_mnl,flow_psl,",
+    ".failed.csv": b"trip_id,reason\r\n",
+    ".selected.csv": b"selection,link,trip_id,",
+}
+
+
+class Outputs(NamedTuple):
+    routes: Path
+    flows: Path
+    failures: Path
+    uses: Path
+
+    def clear_stale(self, written: Iterable[Path | None]) -> Iterator[str]:
+        """Delete what described the routes that were just replaced. Yields warnings."""
+        fresh = [path for path in written if path]
+        siblings = (self.routes.with_suffix(suffix) for suffix in SUFFIXES)
+        others = [p for p in siblings if p.is_file() and not _is_same(p, self.routes)]
+        for suffix, beginning in _BEGINNINGS.items():
+            path = self.routes.with_suffix(suffix)
+            if not _begins_with(path, beginning) or any(_is_same(path, new) for new in fresh):
+                continue
+            if others and suffix != ".failed.csv":  # it may well belong to them
+                yield f"{path.name} is from an earlier run, and not about {self.routes.name}."
+                continue
+            with suppress(OSError):
+                path.unlink()
+            if path.exists():
+                yield f"{path.name} is from an earlier run, and could not be removed."
+            elif suffix != ".failed.csv":
+                yield f"{path.name} was about the routes that were replaced, and was removed."
+
+
+def plan_outputs(routes: Path, flows: Path | None, inputs: Iterable[Path]) -> Outputs:
+    default_flows, failures, uses = map(routes.with_suffix, _BEGINNINGS)
+    outputs = Outputs(routes, flows or default_flows, failures, uses)
+    inputs = [*inputs]
+    for at, path in enumerate(outputs):
+        check_output(path, inputs)
+        if any(_is_same(path, earlier) for earlier in outputs[:at]):
+            raise InputError(f"{path} is named twice. The flows need a file of their own.")
+    return outputs
+
+
+def check_output(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before the work is done, a file that cannot or must not be written."""
+    if os.path.isdir(path):  # noqa: PTH112 (never raises)
+        raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110
+        return  # such as /dev/stdout
+    if any(_is_same(path, source) for source in inputs):
+        raise InputError(
+            f"Cannot write {path}: it is one of the inputs. Give the output a file of its own."
+        )
+    folder = Path(os.path.realpath(path)).parent
+    if not os.path.isdir(folder):  # noqa: PTH112
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write {path}: its folder is read-only.")
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
+
+
+def _begins_with(path: Path, beginning: bytes) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(beginning)) == beginning
+    except OSError:
+        return False

@@ -1,0 +1,108 @@
+"""The options that several commands share. Each group is the signature of a function."""
+
+from collections.abc import Callable
+from inspect import Signature, signature
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+from typer import Option
+
+from turnsp.settings import AVOID_WORDS, METHODS, Settings
+
+Command: TypeAlias = Callable[..., None]
+
+_METHOD_HELP = "; ".join(f"{name} {does}" for name, does in METHODS.items()) + "."
+_AVOID_HELP = f"{', '.join(AVOID_WORDS)}, the street at LAT,LON, or a GeoJSON file. Repeatable."
+
+
+def vehicle_options(
+    vehicle: Annotated[str, Option(metavar="KIND", help="car, truck, bicycle or foot.")] = "car",
+    height: Annotated[
+        str | None, Option(metavar="SIZE", help="Of the vehicle, in metres or as 13'6\".")
+    ] = None,
+    width: Annotated[str | None, Option(metavar="SIZE", help="The same.")] = None,
+    length: Annotated[str | None, Option(metavar="SIZE", help="The same.")] = None,
+    weight: Annotated[str | None, Option(metavar="SIZE", help="In tonnes or as 26000lb.")] = None,
+) -> None:
+    """Who is travelling."""
+
+
+def avoid_options(
+    avoid: Annotated[list[str] | None, Option(metavar="WHAT", help=_AVOID_HELP)] = None,
+) -> None:
+    """What is closed."""
+
+
+def file_options(
+    nodes: Annotated[
+        Path | None, Option(metavar="FILE", help="The node table of a link table.")
+    ] = None,
+    crs: Annotated[str | None, Option(help="Of a table's x and y: an EPSG code, or plane.")] = None,
+) -> None:
+    """How to read a network."""
+
+
+def search_options(
+    k: Annotated[
+        int, Option("-k", help="At most this many routes, the best included.")
+    ] = Settings.k,
+    max_overlap: Annotated[
+        float, Option("--op", help="The most that two routes may share, in (0, 1].")
+    ] = Settings.max_overlap,
+    alpha: Annotated[
+        float, Option(help="Penalty exponent: higher gives routes that share less.")
+    ] = Settings.alpha,
+    method: Annotated[str, Option(help=_METHOD_HELP)] = Settings.method,
+    max_stretch: Annotated[
+        float, Option(help="Balanced only: the most cost over the best route's.")
+    ] = Settings.max_stretch,
+    overlap_by: Annotated[str, Option(help="length, cost or links.")] = Settings.overlap_by,
+    depart: Annotated[
+        str | None, Option(metavar="ISO", help="Local time: 2026-03-02T08:00.")
+    ] = None,
+    via: Annotated[
+        list[str] | None, Option(metavar="PLACE", help="A stop on the way. Repeat it, in order.")
+    ] = None,
+    scale: Annotated[float, Option(help="Logit scale: utility is -scale times stretch.")] = 10.0,
+    path_size_exponent: Annotated[
+        float, Option(help="Beta of path-size logit: how much overlap counts against a route.")
+    ] = 1.0,
+) -> None:
+    """What `route` and `batch` both take."""
+
+
+def rule_options(
+    turns: Annotated[Path | None, Option(metavar="FILE", help="Turns to ban or price.")] = None,
+    profile: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Times through the day: a file, rush-hour or random."),
+    ] = None,
+    u_turns: Annotated[
+        str | None, Option(help="Allowed at: points, dead_ends or anywhere.")
+    ] = None,
+    drive_on: Annotated[str | None, Option(help="right or left, if not as detected.")] = None,
+    turn_lanes: Annotated[
+        bool, Option("--turn-lanes", help="Infer bans from lane markings.")
+    ] = False,
+    ban_across: Annotated[
+        str | None, Option(help="Ban turns across traffic: main_roads, signals or none.")
+    ] = None,
+) -> None:
+    """What changes a network once it is read."""
+
+
+def taking(*groups: Command) -> Callable[[Command], Command]:
+    """Offer the options of these groups too. The command receives them as its `**given`."""
+
+    def extend(command: Command) -> Command:
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for function in (command, *groups)
+            for parameter in signature(function).parameters.values()
+            if parameter.kind is not parameter.VAR_KEYWORD
+        ]
+        command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return extend
