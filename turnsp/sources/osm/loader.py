@@ -51,7 +51,7 @@ def _build(path: Path, vehicle: Vehicle) -> Network:
         restriction_count=len(data.restrictions),
         skipped_relations=skipped,
         warnings=(*warnings, *_cautions(roads, barrier_bans)),
-        reading=(*_summary(roads, data), *_doubts(data.ways, node_doubts)),
+        reading=(*data.notes, *_summary(roads, data), *_doubts(data.ways, node_doubts)),
     )
 
 

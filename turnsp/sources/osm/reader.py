@@ -1,7 +1,6 @@
 """Read the ways, tagged nodes and relations of an OSM file, for one vehicle."""
 
 import re
-import tempfile
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from turnsp.sources.osm import opl
 from turnsp.sources.osm.barriers import barrier_keys
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.ferries import FERRY_ROUTES, Crossing, read_ferries
+from turnsp.sources.osm.file_paths import scratch_folder
 from turnsp.sources.osm.one_ways import SIDES
 from turnsp.sources.osm.opl import Relation
 from turnsp.sources.osm.tags import Road, read_road, road_keys
@@ -58,6 +58,7 @@ class OsmData(NamedTuple):
     restrictions: list[Relation]
     crossings: list[Crossing]  # the later overrides the earlier
     driving_sides: list[str]
+    notes: tuple[str, ...]  # how the file was understood
 
 
 class _Way(NamedTuple):
@@ -67,7 +68,7 @@ class _Way(NamedTuple):
 
 
 def read_osm(path: Path, vehicle: Vehicle) -> OsmData:
-    with tempfile.TemporaryDirectory(prefix="turnsp-") as folder:
+    with scratch_folder() as folder:
         source = unpack(path, Path(folder))
         try:
             return _read(source, Path(folder), vehicle)
@@ -122,6 +123,7 @@ def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
             for way in sorter.open.values()
             if "driving_side" in way.tags and (side := _SIDE.search(way.tags))
         ],
+        source.notes,
     )
 
 
@@ -173,7 +175,6 @@ def _collect(source: Unpacked, found: dict[int, _Way], roads: list[Road]) -> Way
     if (point_id < 0).any():
         _locate_new_nodes(source, point_id, lon, lat)
     is_missing = (np.abs(lon) > 180) | (np.abs(lat) > 90)
-    is_missing |= np.isin(point_id, [node for kind, node in source.deleted if kind == "n"])
     lon[is_missing] = lat[is_missing] = np.nan
 
     unescape = cache(opl.unescape)

@@ -6,6 +6,7 @@ import osmium
 import shapely
 
 from turnsp.arrays import Floats
+from turnsp.sources.osm.file_paths import readable, scratch_folder
 
 # In drawing order.
 KINDS: dict[str, list[tuple[str, str | None]]] = {
@@ -30,6 +31,11 @@ def kind_of(tags: osmium.osm.TagList) -> str | None:
 
 def read_scenery(path: Path, bounds: tuple[float, ...]) -> dict[str, list[Floats]]:
     """Outlines of each kind, as (lon, lat) arrays. The file must be sorted."""
+    with scratch_folder() as scratch:
+        return _outlines(readable(path, Path(scratch)), bounds)
+
+
+def _outlines(path: Path, bounds: tuple[float, ...]) -> dict[str, list[Floats]]:
     outlines: dict[str, list[Floats]] = {kind: [] for kind in KINDS}
     kinds: dict[int, str] = {}
     coasts = []
