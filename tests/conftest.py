@@ -30,6 +30,9 @@ def isolated(tmp_path_factory, nobody_home):
         patch.setenv("TURNSP_OVERPASS_URL", f"http://{nobody_home}")
         patch.setenv("TURNSP_NOMINATIM_URL", f"http://{nobody_home}")
         patch.setenv("TURNSP_TILE_URL", "")
+        for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+            patch.delenv(name)
+        patch.delenv("TURNSP_CONTACT", raising=False)
         patch.setenv("NO_PROXY", "127.0.0.1,localhost")
         yield
 

@@ -1,119 +1,179 @@
-"""A loopback server that answers as Overpass and Nominatim do, from the Helsinki sample."""
+"""A loopback server that behaves as Overpass and Nominatim do, with the Helsinki sample."""
 
 import json
-import re
+import math
 import threading
-from functools import cache
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs, urlparse
+from typing import NamedTuple
+from urllib.parse import parse_qsl, urlparse
 
-import osmium
 import shapely
 
+from tests.fake_overpass import QueryError, database
 from turnsp.files import bundled
 
 KAMPPI = (24.936, 60.165, 24.946, 60.172)
-PLACES = {
-    "kamppi": shapely.box(*KAMPPI),
-    "finland": shapely.box(20, 60, 31, 70),
-    "senate square 1": shapely.Point(24.9522, 60.1690),
-}
-_QUERY = re.compile(
-    r"\[out:json\]\[timeout:\d+\];(?P<open>\()?(?P<type>way|relation)"
-    r'\["(?P<key>\w+)"~"(?P<pattern>[^"]+)"\]\(poly:(?P<quote>["\'])(?P<poly>[-\d. ]+)(?P=quote)\);'
-    r"(?(open)>;\);)out;"
-)
+TIMED_OUT = {"remark": 'runtime error: Query timed out in "query" at line 1 after 181 seconds.'}
+OUT_OF_MEMORY = {"remark": "runtime error: Query run out of memory using about 512 MB of RAM."}
+BROKEN_OFF = object()  # a fault: the connection closes part-way through the reply
+_QUEUE_S = 15  # how long Overpass holds a query for a slot before it answers 429
+_VIEWBOX_BONUS = 0.1
 
 
-@cache
-def _sample():
-    elements = {"node": {}, "way": {}, "relation": {}}
-    names = {"n": "node", "w": "way", "r": "relation"}
-    for item in osmium.FileProcessor(bundled("sample_data") / "helsinki.osm.pbf"):
-        element = {"type": names[item.type_str()], "id": item.id, "tags": dict(item.tags)}
-        if item.is_node():
-            element |= {"lat": item.lat, "lon": item.lon}
-        elif item.is_way():
-            element["nodes"] = [node.ref for node in item.nodes]
-        else:
-            element["members"] = [
-                {"type": names[m.type], "ref": m.ref, "role": m.role} for m in item.members
-            ]
-        elements[element["type"]][item.id] = element
-    return elements
-
-
-def run_query(match):
-    data, numbers = _sample(), [float(number) for number in match["poly"].split()]
-    area = shapely.Polygon(zip(numbers[1::2], numbers[::2], strict=True))
-    inside = {
-        n for n, node in data["node"].items() if shapely.contains_xy(area, node["lon"], node["lat"])
+def place(name, tag, rank, importance, shape, address_type=None):
+    category, kind = tag.split("=")
+    west, south, east, north = map(str, shape.bounds)
+    centre = shape.representative_point()
+    return {
+        "display_name": name,
+        "class": category,
+        "type": kind,
+        "addresstype": address_type or kind,
+        "place_rank": rank,
+        "importance": importance,
+        "lat": str(centre.y),
+        "lon": str(centre.x),
+        "boundingbox": [south, north, west, east],
+        "geojson": shape.__geo_interface__,
     }
 
-    def touches(element):
-        if element["type"] == "relation":
-            members = (data[m["type"]].get(m["ref"]) for m in element["members"])
-            return any(touches(member) for member in members if member)
-        return not inside.isdisjoint(element.get("nodes", [element["id"]]))
 
-    found = [
-        element
-        for element in data[match["type"]].values()
-        if re.search(match["pattern"], element["tags"].get(match["key"], "")) and touches(element)
-    ]
-    nodes = {node for way in found for node in way["nodes"]} if match["open"] else set()
-    return [data["node"][node] for node in sorted(nodes & data["node"].keys())] + found
+_BOUNDARY, _box, _point = "boundary=administrative", shapely.box, shapely.Point
+PLACES = [
+    place("Kamppi, Helsinki, Finland", _BOUNDARY, 20, 0.5, _box(*KAMPPI), "suburb"),
+    place("Kamppi, Urho Kekkosen katu, Helsinki", "shop=mall", 30, 0.3, _box(24.94, 60.168, 24.941, 60.169)),
+    place("Finland", _BOUNDARY, 4, 0.9, _box(20, 60, 31, 70), "country"),
+    place("Finland, Minnesota", "place=hamlet", 20, 0.3, _point(-91.25, 47.41)),
+    place("Senate Square 1, Helsinki, Finland", "place=house", 30, 0.1, _point(24.9522, 60.169)),
+]  # fmt: skip
+
+
+class Request(NamedTuple):
+    kind: str  # "way", "relation" or "search"
+    fields: dict
+    headers: dict
+    time: float
+    status: int
 
 
 class FakeServices(ThreadingHTTPServer):
-    """`faults` maps "way", "relation" or "search" to the replies that come before good ones."""
+    """`faults` maps a kind of request to the replies that come before good ones.
 
-    def __init__(self):
+    A fault is a status, a (status, headers) pair, a body, members to add to the reply, BROKEN_OFF,
+    an Event to wait for before answering, or None for a good reply.
+    """
+
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
-        self.requests, self.faults = [], {}
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}"
+        self.requests, self.faults, self.places = [], {}, list(PLACES)
+        self.map_file = bundled("sample_data") / "helsinki.osm.pbf"
+        self.slots_free_at, self.cool_down_s = [0.0, 0.0], 0.0
+        self.most_elements = math.inf  # past which a query runs out of memory
+        self.clock = time
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    @property
+    def kinds(self):
+        return [request.kind for request in self.requests]
 
     def stop(self):
         self.shutdown()
         self.server_close()
 
+    def take_slot(self):
+        self.slots_free_at.sort()
+        if (wait := self.slots_free_at[0] - self.clock.time()) > _QUEUE_S:
+            return False
+        self.slots_free_at[0] = self.clock.time() + max(wait, 0) + self.cool_down_s
+        return True
+
+    def status_page(self):
+        waits = [at - self.clock.time() for at in sorted(self.slots_free_at)]
+        free = sum(wait <= 0 for wait in waits)
+        lines = ["Connected as: 1", "Current time: 2026-03-02T08:00:00Z", "Rate limit: 2"]
+        lines += [f"{free} slots available now."] * bool(free)
+        lines += [
+            f"Slot available after: 2026-03-02T08:01:00Z, in {wait:.0f} seconds."
+            for wait in waits[free:]
+        ]
+        return "\n".join([*lines, "Currently running queries (pid, space limit, time limit):\n"])
+
+    def search(self, fields):
+        """Every word must be in the name. A viewbox raises a match, and excludes none."""
+        words = set(fields["q"].lower().replace(",", " ").split())
+        first = fields["q"].lower().split(",")[0].split()[0]
+        box = _box(*map(float, fields.get("viewbox", "0,0,0,0").split(",")))
+        found = [
+            dict(each)
+            for each in self.places
+            if words <= set(each["display_name"].lower().replace(",", " ").split())
+            and first in each["display_name"].lower().split(",")[0]
+        ]
+        found.sort(
+            key=lambda each: (
+                -each["importance"]
+                - _VIEWBOX_BONUS * box.contains(_point(float(each["lon"]), float(each["lat"])))
+            )
+        )
+        for each in found * (fields.get("polygon_geojson") != "1"):
+            del each["geojson"]
+        return found[: int(fields.get("limit", 10))]
+
 
 class _Handler(BaseHTTPRequestHandler):
+    """A request for a whole URL is served too, so this can stand in for a proxy."""
+
     def do_POST(self):
-        body = self.rfile.read(int(self.headers["Content-Length"])).decode()
-        match = _QUERY.fullmatch(parse_qs(body)["data"][0])
-        if match is None or self.path != "/interpreter":
-            return self._send(400, "static error")
-        return self._answer(match["type"], {"version": 0.6, "elements": run_query(match)})
+        fields = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
+        kind = "way" if "way[" in fields["data"] else "relation"
+        if urlparse(self.path).path != "/interpreter":
+            return self._send(404, "<html>Not found</html>")
+        try:
+            _, elements = database(self.server.map_file).run(fields["data"])
+        except QueryError as error:
+            return self._send(400, f"<p><strong>Error</strong>: {error} </p>")
+        reply = {"version": 0.6, "generator": "Overpass API", "elements": elements}
+        if len(elements) > self.server.most_elements:
+            reply |= {"elements": elements[:10]} | OUT_OF_MEMORY
+        return self._answer(kind, fields, reply, refusal=None if self.server.take_slot() else 429)
 
     def do_GET(self):
-        shape = PLACES.get(parse_qs(urlparse(self.path).query)["q"][0].lower().split(",")[0])
-        matches = []
-        if shape:
-            west, south, east, north = map(str, shape.bounds)
-            point = {"lat": str(shape.centroid.y), "lon": str(shape.centroid.x), "importance": 0.5}
-            matches = [
-                point
-                | {"boundingbox": [south, north, west, east], "geojson": shape.__geo_interface__}
-            ]
-        self._answer("search", matches)
+        address = urlparse(self.path)
+        if address.path == "/status":
+            return self._send(200, self.server.status_page())
+        if address.path != "/search":
+            return self._send(404, "<html>Not found</html>")
+        fields = dict(parse_qsl(address.query))
+        return self._answer("search", fields, self.server.search(fields))
 
-    def _answer(self, kind, reply):
-        self.server.requests.append((kind, self.headers["User-Agent"]))
-        fault = (self.server.faults.get(kind) or [None]).pop(0)
-        if isinstance(fault, int):
-            self._send(fault, "<html>busy</html>")
+    def _answer(self, kind, fields, reply, refusal=None):
+        fault = refusal or (self.server.faults.get(kind) or [None]).pop(0)
+        if self.headers["User-Agent"].startswith("python-requests"):
+            fault = 406
+        status, headers = fault if isinstance(fault, tuple) else (fault, {})
+        status = status if isinstance(status, int) else 200
+        request = Request(kind, fields, dict(self.headers), self.server.clock.time(), status)
+        self.server.requests.append(request)
+        if isinstance(fault, threading.Event):
+            fault.wait(60)
+        if status != 200:
+            self._send(status, "<html>No</html>", headers)
         elif isinstance(fault, str):
             self._send(200, fault)
         else:
-            self._send(200, json.dumps(reply | fault if fault else reply))
+            text = json.dumps(reply | fault if isinstance(fault, dict) else reply)
+            self._send(200, text, sent=len(text) // 2 if fault is BROKEN_OFF else None)
 
-    def _send(self, status, text):
+    def _send(self, status, text, headers=None, sent=None):
         self.send_response(status)
-        self.send_header("Content-Length", str(len(text.encode())))
+        for name, value in ({"Content-Length": len(text.encode())} | (headers or {})).items():
+            self.send_header(name, str(value))
         self.end_headers()
-        self.wfile.write(text.encode())
+        self.wfile.write(text.encode()[:sent])
 
     def log_message(self, *args):
         """Keep the test output clean."""

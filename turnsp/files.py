@@ -1,6 +1,7 @@
 """Where turnsp keeps things on disk, and how it reads and writes files safely."""
 
 import hashlib
+import io
 import os
 import secrets
 import shutil
@@ -11,7 +12,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 import platformdirs
 
@@ -138,13 +139,10 @@ def _hidden_folder(parent: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def keep_in_cache(entry: Path, content: bytes | Path, max_folder_bytes: int) -> None:
+def keep_in_cache(entry: Path, content: bytes | IO[bytes], max_folder_bytes: int) -> None:
     """Store bytes, or a copy of a file. Everything works without a cache, so this never fails."""
     with suppress(InputError, OSError):
         entry.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(entry) as draft:
-            if isinstance(content, Path):
-                shutil.copyfile(content, draft)
-            else:
-                draft.write_bytes(content)
+        with replacing(entry) as draft, draft.open("wb") as file:
+            shutil.copyfileobj(io.BytesIO(content) if isinstance(content, bytes) else content, file)
         prune(entry.parent, max_folder_bytes)

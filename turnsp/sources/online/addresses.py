@@ -1,22 +1,14 @@
 """From what a person types, coordinates, a node id or an address, to a location."""
 
-import hashlib
-import json
 import re
-from contextlib import suppress
 
 import numpy as np
 
 from turnsp.errors import DownloadError, InputError
-from turnsp.files import cache_folder, prune, replacing
 from turnsp.network.network import Network
 from turnsp.roads.roads import Roads, as_integer
 from turnsp.roads.snapping import Location, Point
-
-_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?nan|[-+]?inf)°?"
-_PAIR = re.compile(rf"[(\[]?\s*{_NUMBER}\s*([NS])?\s*[,;\s]\s*{_NUMBER}\s*([EW])?\s*[)\]]?", re.I)
-_DECIMAL_COMMAS = re.compile(r"(-?\d+),(\d+)\s*[;\s,]\s*(-?\d+),(\d+)")
-_CACHE_BYTES = 1_000_000
+from turnsp.tables.points import parse_point as parse_point
 
 
 def parse_location(text: str, network: Network) -> Location:
@@ -39,17 +31,6 @@ def parse_location(text: str, network: Network) -> Location:
         ) from error
 
 
-def parse_point(text: str) -> Point | None:
-    if match := _DECIMAL_COMMAS.fullmatch(text):
-        text = "{}.{},{}.{}".format(*match.groups())
-    if (match := _PAIR.fullmatch(text)) is None:
-        return None
-    lat, lon = (
-        -float(match[n]) if f"{match[n + 1]}" in "SsWw" else float(match[n]) for n in (1, 3)
-    )
-    return lat, lon
-
-
 def geocode(address: str, network: Network | None = None) -> Point:
     """The (lat, lon) of an address, from Nominatim. Answers are cached.
 
@@ -63,20 +44,9 @@ def geocode(address: str, network: Network | None = None) -> Point:
         if point := _own_street(network.roads, address):
             return point
         bounds = network.roads.shapes.bounds()
-    from turnsp.sources.online import services  # importing OSMnx takes a second
+    from turnsp.sources.online import nominatim  # most trips need none of its imports
 
-    key = repr((services.endpoint("nominatim"), address.casefold().split(), bounds))
-    entry = cache_folder("addresses") / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
-    with suppress(OSError, ValueError, TypeError):
-        lat, lon = json.loads(entry.read_bytes())
-        return float(lat), float(lon)
-    point = services.find_point(address, bounds)
-    with suppress(OSError, InputError):
-        entry.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(entry) as draft:
-            draft.write_text(json.dumps(point))
-        prune(entry.parent, _CACHE_BYTES)
-    return point
+    return nominatim.find_point(address, bounds)
 
 
 def _own_street(roads: Roads, text: str) -> Point | None:

@@ -1,30 +1,28 @@
 """Fetch any area of OpenStreetMap. It is saved as an OSM file, and then read like any other."""
 
-import hashlib
-import math
-import tempfile
+import shutil
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
-from typing import Any
 
 import osmium
-import shapely
 
 from turnsp.errors import DownloadError, InputError
-from turnsp.files import PathLike, cache_folder, prune, replacing
-from turnsp.limits import MAX_DOWNLOAD_KM2
+from turnsp.files import PathLike, cache_entry, keep_in_cache, replacing
 from turnsp.network.network import Network
-from turnsp.roads.geometry import METRES_PER_DEGREE
+from turnsp.roads.vehicle import Vehicle, as_vehicle
 from turnsp.settings import check_number
-from turnsp.sources.online import services
+from turnsp.sources.online import config, nominatim, overpass
+from turnsp.sources.online.areas import USE_AN_EXTRACT, Area, area_round, box_area
+from turnsp.sources.online.progress import Progress, log_news, once_a_stage
+from turnsp.sources.osm.file_paths import readable, scratch_folder
 from turnsp.sources.osm.loader import load_osm
 from turnsp.turns.edits import Turn
 
-DEFAULT_RADIUS_M = 2000.0
 _FILE_TYPES = (".osm.pbf", ".pbf", ".osm", ".osm.gz", ".osm.bz2")
 _CACHE_BYTES = 1_000_000_000
-_OUTLINE_MARGIN_DEGREES = 0.002  # keeps the streets that run along a boundary
+_OTHERS_NAMED = 3
 
 
 def download(
@@ -36,147 +34,119 @@ def download(
     refresh: bool = False,
     save_to: PathLike | None = None,
     turns: Iterable[Turn] | PathLike | None = None,
-    progress: services.Progress | None = None,
+    progress: Progress | None = None,
+    vehicle: str | Vehicle = "car",
 ) -> Network:
     """Download an area's roads and turn restrictions. Give one of `place`, `bbox` and `center`.
 
+    The network's `reading` says what was matched, and how large it is.
+
     Args:
-        place: The name of an area; or, with `radius_m`, an address.
+        place: A town, a district or an address. One with no boundary gets a square round it.
         bbox: West, south, east, north, in degrees.
         center: (lat, lon).
-        radius_m: Half the side of the square round `center` or an address.
+        radius_m: Half the side of a square round `center` or `place`.
         refresh: Fetch the area again although it is cached.
-        save_to: Also write an OSM file: .osm.pbf, .osm, .osm.gz or .osm.bz2.
+        save_to: Also write an OSM file, for any vehicle: .osm.pbf, .osm, .osm.gz or .osm.bz2.
         turns: Bans and prices, as for `Network.with_turns`.
-        progress: Called with a few words at each stage.
+        progress: Called with a few words at each stage, and every second of a wait.
+            Raising an exception in it cancels the download.
+        vehicle: "car", "truck", "bicycle", "foot" or a `Vehicle`.
 
     Raises:
         InputError: The area is not valid, or is too large.
         DownloadError: It could not be found or fetched in full.
     """
-    report = progress or (lambda _: None)
-    name, request = _checked_request(place, bbox, center, radius_m)
-    if save_to is not None and not str(save_to).lower().endswith(_FILE_TYPES):
-        raise InputError(f"Cannot save to {save_to}: end the name in .osm.pbf, .osm, .gz or .bz2.")
-    key = hashlib.sha256(repr((services.endpoint("overpass"), request)).encode()).hexdigest()
-    path = cache_folder("downloads") / f"{key[:32]}.osm.pbf"
-    with tempfile.TemporaryDirectory(prefix="turnsp-") as scratch:
-        network = None
-        if not refresh and path.is_file():
-            with suppress(InputError):  # a damaged entry is fetched again
-                network = load_osm(path)
-        if network is None:
-            fresh = Path(scratch) / "download.osm.pbf"
-            _write(services.fetch_area(_area(*request, report), report), fresh)
-            report("Building the network")
-            try:
-                network = load_osm(fresh)
-            except InputError as error:
-                raise DownloadError(
-                    "That area has no roads open to cars. Make it larger."
-                ) from error
-            _keep(fresh, path)
-            path = fresh
-        if save_to is not None:
-            _convert(path, Path(save_to))
-    network = network.changed(name=name)
+    report, vehicle = progress or once_a_stage(log_news), as_vehicle(vehicle)
+    target = None if save_to is None else _checked_target(Path(save_to).expanduser())
+    area, *others = find_areas(place, bbox, center, radius_m, report, refresh=refresh)
+    also = "; ".join(other.match for other in others[:_OTHERS_NAMED])
+    also = f" Other matches, for a fuller name to choose: {also}." * bool(others)
+    try:
+        area.check_size()
+    except InputError as error:
+        raise InputError(f"{error}{also}") from None
+    if place:
+        report(f"Found {area.description}")
+        area = area._replace(name=place.strip())
+    network = download_area(area, report, vehicle=vehicle, refresh=refresh, save_to=target)
+    network = network.changed(reading=(network.reading[0] + also, *network.reading[1:]))
     return network if turns is None else network.with_turns(turns)
 
 
-def _degrees(name: str, values: Any, limits: tuple[int, ...], form: str) -> tuple[float, ...]:
-    if isinstance(values, str) or not isinstance(values, Iterable) or len([*values]) != len(limits):
-        raise InputError(f"{name} must be {form}; got {values!r}.")
-    for value, limit in zip(values, limits, strict=True):
-        check_number(f"Each part of {name} ({form})", value, -limit, limit)
-    return tuple(map(float, values))
-
-
-def _checked_request(
-    place: str | None, bbox: Any, center: Any, radius_m: float | None
-) -> tuple[str, tuple[str | tuple[float, ...], float | None]]:
-    """A name for the network, and the request in one form: a place or numbers, and a radius."""
+def find_areas(
+    place: str | None,
+    bbox: Sequence[float] | None,
+    center: Sequence[float] | None,
+    radius_m: float | None,
+    progress: Progress | None,
+    *,
+    refresh: bool = False,
+) -> list[Area]:
+    """What `download`'s arguments may mean, the likeliest first."""
     if sum(value is not None for value in (place, bbox, center)) != 1:
         raise InputError("Give exactly one of a place, a bounding box and a centre.")
     if radius_m is not None:
         check_number("The radius in metres", radius_m, 0, 1e9, above=True)
-        _check_size((2 * radius_m / 1000) ** 2)
         radius_m = float(radius_m)
     if bbox is not None:
-        west, south, east, north = box = _degrees(
-            "bbox", bbox, (180, 90) * 2, "west, south, east, north"
-        )
-        if west >= east or south >= north or radius_m:
-            raise InputError(f"bbox must be west, south, east, north, with no radius; got {box}.")
-        return f"area at {(south + north) / 2:.3f}, {(west + east) / 2:.3f}", (box, None)
+        if radius_m:
+            raise InputError("bbox must be west, south, east, north, with no radius.")
+        return [box_area(bbox)]
     if center is not None:
-        point = _degrees("center", center, (90, 180), "latitude, longitude")
-        return f"area at {point[0]:.3f}, {point[1]:.3f}", (point, radius_m or DEFAULT_RADIUS_M)
+        return [area_round(center, radius_m)]
     if not isinstance(place, str) or not place.strip():
         raise InputError(f"place must be a name such as 'Piedmont, California'; got {place!r}.")
-    return place.strip(), (" ".join(place.split()), radius_m)
+    return nominatim.find_areas(place, radius_m, progress, refresh=refresh)
 
 
-def _area(where: str | tuple[float, ...], radius_m: float | None, report: services.Progress) -> Any:
-    if isinstance(where, str):
-        report("Finding the place")
-    if radius_m is not None:
-        lat, lon = services.find_point(where) if isinstance(where, str) else where
-        north = radius_m / METRES_PER_DEGREE
-        east = north / max(math.cos(math.radians(lat)), 0.01)
-        square = shapely.box(lon - east, lat - north, lon + east, lat + north)
-        return square.intersection(shapely.box(-180, -90, 180, 90))
-    if isinstance(where, str):
-        outline = services.find_outline(where).buffer(_OUTLINE_MARGIN_DEGREES)
-        polygon = outline.simplify(_OUTLINE_MARGIN_DEGREES / 2)
-    else:
-        polygon = shapely.box(*where)
-    fetched = polygon if polygon.geom_type == "Polygon" else polygon.convex_hull  # as OSMnx does
-    km2_per_square_degree = (METRES_PER_DEGREE / 1000) ** 2 * math.cos(
-        math.radians(fetched.centroid.y)
-    )
-    _check_size(fetched.area * km2_per_square_degree)
-    return polygon
+def download_area(
+    area: Area, progress: Progress, *, vehicle: Vehicle, refresh: bool, save_to: Path | None
+) -> Network:
+    area.check_size()
+    outline = area.to_fetch()
+    entry = cache_entry("downloads", overpass.identity(outline), ".osm.pbf")
+    with scratch_folder() as folder:
+        scratch, network, source, day = Path(folder), None, entry, date.today()
+        if not refresh:
+            with suppress(InputError, OSError):  # a missing or damaged entry is fetched again
+                network, day = load_osm(entry, vehicle), date.fromtimestamp(entry.stat().st_mtime)
+        if network is None:
+            source = overpass.fetch(outline, scratch, progress, refresh=refresh)
+            with source.open("rb") as content:
+                keep_in_cache(entry, content, _CACHE_BYTES)
+            progress("Building the network")
+            network = _build(source, vehicle)
+        if save_to is not None:
+            _save(source, save_to, scratch)
+    settings = f", with {config.data_settings()}" * bool(config.data_settings())
+    account = f"Downloaded on {day}{settings}: {area.description}."
+    return network.changed(name=area.name, reading=(account, *network.reading))
 
 
-def _check_size(km2: float) -> None:
-    if km2 > MAX_DOWNLOAD_KM2:
-        raise InputError(
-            f"That area is {km2:,.0f} km², over the download limit of {MAX_DOWNLOAD_KM2:,} km². "
-            "Choose a smaller one, or load an .osm.pbf extract."
-        )
-
-
-def _write(elements: list[services.Element], path: Path) -> None:
-    mutable = osmium.osm.mutable
+def _build(path: Path, vehicle: Vehicle) -> Network:
     try:
-        unique = {(["node", "way", "relation"].index(e["type"]), e["id"]): e for e in elements}
-        with osmium.SimpleWriter(osmium.io.File(str(path), "pbf,add_metadata=false")) as writer:
-            for (kind, object_id), item in sorted(unique.items()):
-                common = {"id": object_id, "tags": item.get("tags", {})}
-                if kind == 0:
-                    writer.add_node(mutable.Node(location=(item["lon"], item["lat"]), **common))
-                elif kind == 1:
-                    writer.add_way(mutable.Way(nodes=item["nodes"], **common))
-                else:
-                    members = [(m["type"][0], m["ref"], m["role"]) for m in item["members"]]
-                    writer.add_relation(mutable.Relation(members=members, **common))
-    except (LookupError, TypeError, ValueError, RuntimeError) as error:
-        raise DownloadError("The server's reply is incomplete. Try again later.") from error
+        return load_osm(path, vehicle)
+    except InputError as error:
+        raise DownloadError(str(error).replace(path.name, "That area")) from error
+    except MemoryError:
+        raise InputError(f"There is not enough memory for that area. {USE_AN_EXTRACT}") from None
 
 
-def _keep(fresh: Path, entry: Path) -> None:
-    with suppress(InputError, OSError):  # without a cache the download still works
-        entry.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(entry) as draft:
-            draft.write_bytes(fresh.read_bytes())
-        prune(entry.parent, _CACHE_BYTES)
+def _checked_target(path: Path) -> Path:
+    if not path.name.lower().endswith(_FILE_TYPES):
+        raise InputError(f"Cannot save to {path}: end the name in .osm.pbf, .osm, .gz or .bz2.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    return path
 
 
-def _convert(source: Path, target: Path) -> None:
+def _save(source: Path, target: Path, scratch: Path) -> None:
     form = next(end for end in _FILE_TYPES if target.name.lower().endswith(end))[1:]
-    with (
-        replacing(target) as draft,
-        osmium.io.Reader(str(source)) as reader,
-        osmium.SimpleWriter(osmium.io.File(str(draft), f"{form},add_metadata=false")) as writer,
-    ):
-        osmium.apply(reader, writer)
+    if not form.endswith("pbf"):
+        packed, source = osmium.io.File(str(readable(source, scratch)), "pbf"), scratch / "saved"
+        text = osmium.io.File(str(source), f"{form},add_metadata=false")
+        with osmium.io.Reader(packed) as reader, osmium.SimpleWriter(text) as writer:
+            osmium.apply(reader, writer)
+    with replacing(target) as draft:
+        shutil.copyfile(source, draft)

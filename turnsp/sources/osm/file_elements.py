@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 from xml.parsers import expat
 
 import ijson
@@ -23,9 +23,13 @@ _PYTHON_LIST = re.compile(r"\[\s*(['\"]).*\1\s*\]")
 
 def from_json(path: Path) -> Iterator[Element]:
     with path.open("rb") as file:
-        for element in ijson.items(file, "elements.item", use_float=True):
-            if element["type"] in KINDS:  # Overpass also has areas and counts
-                yield element
+        yield from json_elements(file)
+
+
+def json_elements(file: IO[bytes]) -> Iterator[Element]:
+    for element in ijson.items(file, "elements.item", use_float=True):
+        if element["type"] in KINDS:  # Overpass also has areas and counts
+            yield element
 
 
 def from_xml(path: Path) -> Iterator[Element]:

@@ -1,0 +1,140 @@
+"""Find places and addresses by name. Answers are cached, as Nominatim's policy asks."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import IO, Any, NamedTuple
+
+import shapely
+from shapely.errors import ShapelyError
+
+from turnsp.errors import DownloadError
+from turnsp.files import cache_entry, keep_in_cache
+from turnsp.sources.online import config, failures
+from turnsp.sources.online.areas import DEFAULT_RADIUS_M, Area, Outline, km2, parts, square
+from turnsp.sources.online.progress import Progress
+from turnsp.sources.online.server import server_for
+
+_CACHE_BYTES = 20_000_000
+_MOST_MATCHES = "10"
+_OUTLINE_PRECISION_DEGREES = "0.0002"
+_SMALLEST_SITE_KM2 = 1.0  # a building or a park smaller than this has no network of its own
+_NOT_SETTLEMENTS = ("house", "houses", "farm", "plot", "square", "isolated_dwelling", "postcode")
+_RADIUS_M = {"city": 8000.0, "municipality": 8000.0, "island": 8000.0, "town": 4000.0}
+_REGION_RANK, _REGION_RADIUS_M = 12, 15_000.0  # counties and above
+_MALFORMED = (AttributeError, LookupError, TypeError, ValueError, ShapelyError)
+
+
+class Match(NamedTuple):
+    full_name: str
+    kind: str  # such as "town" or "hotel"
+    is_settlement: bool
+    rank: int  # Nominatim's: 4 for a country, 16 for a city, 30 for a building
+    importance: float
+    lat: float
+    lon: float
+    outline: Outline  # empty for a point or a line
+
+    @property
+    def name(self) -> str:
+        return self.full_name.partition(",")[0]
+
+
+def find_point(address: str, bounds: tuple[float, ...] | None = None) -> tuple[float, float]:
+    """(lat, lon), preferring a match within `bounds` (west, south, east, north)."""
+    fields = {"viewbox": ",".join(f"{edge:.4f}" for edge in bounds)} if bounds else {}
+    matches = _search(address, fields, None, refresh=False)
+    if bounds:  # a viewbox only nudges Nominatim's order
+        box = shapely.box(*bounds)
+        matches.sort(key=lambda match: not shapely.intersects_xy(box, match.lon, match.lat))
+    return matches[0].lat, matches[0].lon
+
+
+def find_areas(
+    place: str, radius_m: float | None, progress: Progress | None, *, refresh: bool = False
+) -> list[Area]:
+    """What the name may mean, the likeliest first. With a radius, each is a square."""
+    fields = {"polygon_geojson": "1", "polygon_threshold": _OUTLINE_PRECISION_DEGREES}
+    matches = _search(place, fields, progress, refresh=refresh)
+    first = matches[0]
+    matches.sort(key=lambda each: not (each.is_settlement and each.importance >= first.importance))
+    if radius_m is None:
+        matches = [_own_boundary(match, matches) for match in matches]
+    areas = (_area(match, radius_m) for match in matches)
+    return [*{area.description: area for area in areas}.values()]
+
+
+def _own_boundary(match: Match, matches: list[Match]) -> Match:
+    """A town is often listed twice: as its centre, and as its boundary."""
+    if match.is_settlement and match.outline.is_empty:
+        for other in matches:
+            is_same = other.is_settlement and other.name == match.name and other.rank > _REGION_RANK
+            if is_same and shapely.intersects_xy(other.outline, match.lon, match.lat):
+                return match if _area(other, None).is_too_large else other
+    return match
+
+
+def _area(match: Match, radius_m: float | None) -> Area:
+    found = f"{match.full_name} ({match.kind})"
+    if radius_m is None and km2(match.outline) > (0 if match.is_settlement else _SMALLEST_SITE_KM2):
+        return Area(match.name, match.outline, found, is_boundary=True)
+    usual_m = _REGION_RADIUS_M if match.rank <= _REGION_RANK else DEFAULT_RADIUS_M
+    radius_m = radius_m or _RADIUS_M.get(match.kind, usual_m)
+    extent = f"a square {radius_m / 500:g} km wide round its centre"
+    return Area(match.name, square(match.lat, match.lon, radius_m), found, extent)
+
+
+def _search(
+    text: str, more: Mapping[str, str], progress: Progress | None, *, refresh: bool
+) -> list[Match]:
+    server, text = server_for("nominatim"), " ".join(text.split())
+    language = config.osmnx_setting("http_accept_language")
+    entry = cache_entry("addresses", (server.url, text.casefold(), more, language), ".json")
+    with suppress(OSError, *_MALFORMED):
+        if not refresh and (known := _matches(entry.read_bytes())):
+            return known
+
+    def read(reply: IO[bytes]) -> list[Match]:
+        content = reply.read()
+        try:
+            matches = _matches(content)
+        except _MALFORMED as error:
+            raise failures.of_content("nominatim", server.host, content) from error
+        if not matches:
+            raise DownloadError(
+                f"No place called {text!r} was found. Check the spelling, or add the country."
+            )
+        keep_in_cache(entry, content, _CACHE_BYTES)
+        return matches
+
+    fields = {"q": text, "format": "json", "limit": _MOST_MATCHES, **more}
+    if key := config.osmnx_setting("nominatim_key"):
+        fields["key"] = key
+    return server.ask(fields, read, "Finding the place", progress)
+
+
+def _matches(content: bytes) -> list[Match]:
+    if not isinstance(found := json.loads(content), list):
+        raise TypeError("not a list of places")
+    return [_match(each) for each in found]
+
+
+def _match(found: dict[str, Any]) -> Match:
+    category, kind = found.get("class") or found.get("category"), str(found.get("type", "place"))
+    is_settlement = category == "place" and kind not in _NOT_SETTLEMENTS
+    if category == "boundary" and kind == "administrative":
+        is_settlement, kind = True, str(found.get("addresstype", "district"))
+    lat, lon = float(found["lat"]), float(found["lon"])
+    if not (abs(lat) <= 90 and abs(lon) <= 180):
+        raise ValueError("not on Earth")
+    shape = shapely.geometry.shape(found["geojson"]) if "geojson" in found else shapely.Point()
+    return Match(
+        str(found.get("display_name") or f"{lat:.4f}, {lon:.4f}"),
+        str(category if kind == "yes" else kind).replace("_", " "),
+        is_settlement,
+        int(found.get("place_rank", 30)),
+        float(found.get("importance") or 0),
+        lat,
+        lon,
+        shapely.MultiPolygon(parts(shapely.make_valid(shape))),
+    )
