@@ -189,6 +189,12 @@ class Tab:
         self.map.get_by_role("menuitem", name=entry).click()
         self.settle()
 
+    def long_press(self, place):
+        screen, (x, y) = self.context.new_cdp_session(self.page), self.pixel(place)
+        for kind, fingers in (("touchStart", [{"x": x, "y": y}]), ("touchEnd", [])):
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+            self.page.wait_for_timeout(1000)
+
     def on_route(self, rank):
         """The pixel of a spot where this route lies on top."""
         x, y = self.in_map(SPOT_ON_ROUTE, rank)
@@ -233,6 +239,15 @@ class Tab:
         uploader = self.page.get_by_test_id("stFileUploader").filter(has_text=label)
         uploader.locator("input[type=file]").set_input_files(paths)
         self.settle()
+
+    def pick(self, group, option):
+        self.page.get_by_role("radiogroup", name=group).get_by_text(option, exact=True).click()
+        self.settle()
+
+    def add_network(self, *paths):
+        self.press("add a file")
+        self.page.get_by_role("tab", name="Upload a file").click()
+        self.upload("Network files", *paths)
 
     def go_to(self, title):
         self.page.get_by_test_id("stTopNavLink").filter(has_text=title).first.click()

@@ -7,15 +7,12 @@ import turnsp
 from tests.conftest import ROOT
 from tests.fake_services import KAMPPI
 from tests.ui.driver import ROUTE_SHAPES, serving
+from tests.ui.screen import point
 
 A, B, C = (60.16720, 24.94122), (60.17000, 24.95085), (60.17200, 24.94700)
 HOSTILE = (
     '<img src=x onerror=alert(1)> "q" `${alert(2)}` {{7*7}} **b** [l](x) </script> _div :smile: $x$'
 )
-
-
-def point(text):
-    return tuple(map(float, text.split(",")))
 
 
 def test_click_drag_slide_and_download(visit, helsinki):
@@ -86,17 +83,17 @@ def test_a_second_click_that_overtakes_the_reply_to_the_first(visit):
 def test_mistakes_get_a_message_and_lose_nothing(visit, write):
     tab = visit("?op=0.3")
     before = tab.query
-    tab.sees("Raise the overlap limit")
+    tab.sees("These come next, past a limit")
     tab.in_map("map.setZoom(12, {animate: false}) && null")
     tab.click_map((60.19, 24.88))
     tab.sees("more than 1 km from any road")
     marker = tab.map.locator(".end.origin").bounding_box()
     tab.drag("origin", (60.19, 24.88))
     assert tab.map.locator(".end.origin").bounding_box() == marker
+    tab.map.get_by_role("menuitem", name="Not now").click()
     tab.type("To", before["from"])
     tab.sees("same place")
-    tab.press("Add")
-    tab.upload("Network files", write("city.osm.pbf", "not a map"))
+    tab.add_network(write("city.osm.pbf", "not a map"))
     tab.sees("city.osm.pbf is not an OpenStreetMap file")
     assert tab.query == before
     visit("?network=kim&from=s&to=r").sees("No legal route")
@@ -119,12 +116,11 @@ def test_street_names_in_an_upload_stay_text(visit, scenario):
     ways = {way: {"name": HOSTILE} for way in ("sx", "xn", "xw", "ix", "nei")}
     town = scenario("  n e\nw x i\n  s", ways, [("sx", "x", "xw", "no_left_turn")])
     tab = visit()
-    tab.press("Add")
-    tab.upload("Network files", town.path)
+    tab.add_network(town.path)
     expect(tab.page.get_by_role("tab", name="Upload a file")).to_be_hidden()
     tab.click_map(town.places["s"], town.places["w"])
     expect(tab.cards.first).to_contain_text(HOSTILE)
-    tab.page.mouse.move(*tab.pixel(town.places["e"]))
+    tab.page.mouse.move(*tab.on_route(1))
     expect(tab.map.locator(".leaflet-tooltip")).to_contain_text(HOSTILE)
     tab.go_to("Turns")
     rule = tab.page.get_by_role("listitem").filter(has_text="No left turn").inner_text()
@@ -133,9 +129,8 @@ def test_street_names_in_an_upload_stay_text(visit, scenario):
 
 def test_tables_on_a_plane_are_clickable(visit, write):
     tab = visit()
-    tab.press("Add")
     links = write("links.csv", "from,to,cost,two_way\na,b,1,1\nb,c,1,1\na,c,2.5,1")
-    tab.upload("Network files", links, write("nodes.csv", "id,x,y\na,0,0\nb,500,300\nc,1000,0"))
+    tab.add_network(links, write("nodes.csv", "id,x,y\na,0,0\nb,500,300\nc,1000,0"))
     tab.click_map((0.001, 0.099), (0.001, 0.001))
     assert (tab.query["from"], tab.query["to"]) == ("c", "a")
     assert [(f["properties"]["cost"], f["geometry"]) for f in tab.features()] == [
@@ -146,7 +141,7 @@ def test_tables_on_a_plane_are_clickable(visit, write):
 
 def test_downloading_a_place_and_the_view(visit, app_services):
     tab = visit()
-    tab.press("Add")
+    tab.press("Try your own town")
     tab.page.get_by_role("tab", name="Download a place").click()
     app_services.faults["relation"] = [504]
     tab.type("Town or district", "Kamppi")
