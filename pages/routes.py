@@ -46,7 +46,7 @@ with page("Routes") as visit:
         show(what_ifs(visit), closure_cost, *listing, small_print(visit), first_steps)
     with areas.foot:
         if routes:
-            export_buttons(routes, visit.scale)
+            export_buttons(routes, visit.logit)
 
     with st.sidebar:
         network_panel(visit)
@@ -57,6 +57,6 @@ with page("Routes") as visit:
         with left:
             route_tables.overlap_table(routes)
         with right:
-            route_tables.shares_table(routes, visit.scale)
+            route_tables.shares_table(routes, visit.logit)
         route_tables.schedule_table(drawn[max(visit.selected - 1, 0)])
         travel_time_chart(visit)

@@ -88,6 +88,7 @@ def controls_in_address(tab):
         "Distances in": "Miles" if query.get("units") == "mi" else "Kilometres",
         "Measure overlap by": WORDS[query.get("overlap_by", "length")],
         "Logit scale": float(query.get("scale", 10)),
+        "Path-size exponent": float(query.get("path_size_exponent", 1)),
         "U-turns": WORDS[query.get("u_turns", "points")],
         "What if turns across traffic were banned": WORDS[query.get("ban_across", "none")],
         "Traffic keeps": query.get("drive_on", "right").title(),

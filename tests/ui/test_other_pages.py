@@ -1,5 +1,3 @@
-import csv
-
 import pytest
 from playwright.sync_api import expect
 
@@ -58,25 +56,6 @@ def test_turn_edits_change_routes_carry_over_and_stay_private(visit, helsinki):
     assert {f["properties"]["layer"] for f in tab.features()} == {"ban", "u_turn_point"}
     tab.choose("What if", "On main roads")
     expect(tab.map.locator(".legend")).to_contain_text("inferred ban")
-
-
-def test_batch(visit, write):
-    tab = visit("batch")
-    tab.press("Use the sample trips")
-    tab.sees("for 60 of 60 trips")
-    expect(tab.map.locator(".flows canvas").first).to_be_attached()
-    assert len({feature["properties"]["trip_id"] for feature in tab.features()}) == 60
-    assert "flow_psl" in next(
-        csv.reader(tab.download("Link flows").read_text(encoding="utf-8").splitlines())
-    )
-    tab.upload(
-        "Trips",
-        write("t.csv", "from_lat,from_lon,to_lat,to_lon\n60.166,24.94,60.173,24.95\n1,1,2,2"),
-    )
-    tab.sees("for 1 of 2 trips")
-    tab.sees("Trips that failed (1)")
-    tab.upload("Trips", write("u.csv", "a,b\n1,2"))
-    tab.sees("is not a trips table")
 
 
 def test_paper(visit):

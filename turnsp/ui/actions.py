@@ -10,7 +10,8 @@ import streamlit as st
 from turnsp.errors import InputError, TurnspError
 from turnsp.roads.snapping import Location
 from turnsp.roads.vehicle import Vehicle
-from turnsp.sources.online.addresses import parse_location, parse_point
+from turnsp.sources.online.addresses import parse_location
+from turnsp.tables.points import parse_point
 from turnsp.trips.closures import closed_links
 from turnsp.ui.map import picking
 from turnsp.ui.map.coverage import covers
@@ -169,6 +170,11 @@ def _drop(visit: Visit, what: str) -> None:
 @_action
 def _junction(visit: Visit, at: LatLng) -> None:
     visit.junction = picking.junction_at(visit.network, at)
+
+
+@_action
+def _pick_link(_: Visit, at: LatLng) -> None:
+    st.session_state["picked link"] = at
 
 
 @_action

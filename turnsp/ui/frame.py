@@ -35,7 +35,7 @@ def navigate() -> None:
     for sheet in sorted(_STATIC.glob("*.css")):
         st.html(sheet)
     # Before the page's own imports, which crawl while the compiler runs.
-    with st.container(), st.spinner(_STARTING, show_time=True):
+    with st.container(key="starting"), st.spinner(_STARTING, show_time=True):
         warm_up()
     _run.navigated = True
     chosen.run()

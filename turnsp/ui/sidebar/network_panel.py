@@ -32,7 +32,8 @@ def network_panel(visit: Visit) -> None:
             format_func=_distinct_titles(choices).get,
             label_visibility="collapsed",
         )
-        with st.popover("About"):
+        doubts = len(visit.network.warnings)
+        with st.popover(f"About :orange-badge[⚠ {doubts}]" if doubts else "About"):
             show(_about(visit))
     # The key closes it once another network is in use.
     adding = st.container(key="own-network").popover(

@@ -1,5 +1,7 @@
 """The sliders and choices that shape the routes."""
 
+from functools import partial
+
 import streamlit as st
 
 from turnsp.routes import choice
@@ -14,10 +16,27 @@ from turnsp.ui.state.widgets import bound
 
 _METHOD_HELP = " ".join(f"**{name.title()}** {does}." for name, does in METHODS.items())
 _MEASURES = {"length": "Distance", "cost": "Time or cost", "links": "Number of links"}
+_LOGIT_INPUTS = {
+    "scale": (
+        "Logit scale",
+        choice.MAX_SCALE,
+        1.0,
+        "How strongly travellers prefer quicker routes, for the modelled shares. At 10, a route "
+        "that is a tenth slower draws about a third as many.",
+    ),
+    "path_size_exponent": (
+        "Path-size exponent",
+        choice.MAX_PATH_SIZE_EXPONENT,
+        0.5,
+        "How much overlap counts against a route. At 0 it does not count.",
+    ),
+}
 _IGNORED = {"paper": ("max_stretch",), "yen": ("max_overlap", "max_stretch", "alpha")}
 
 
-def settings_panel(visit: Visit, routes: Routes | None = None, *, with_method: bool = True) -> None:
+def settings_panel(
+    visit: Visit, routes: Routes | None = None, *, with_method: bool = True, with_logit: bool = True
+) -> None:
     """With the `routes` on the page, the sliders show where those change."""
     settings = visit.settings
     ignored = _IGNORED.get(settings.method, ()) if with_method else ()
@@ -46,6 +65,8 @@ def settings_panel(visit: Visit, routes: Routes | None = None, *, with_method: b
         departure_panel(visit)
     with st.expander("More settings", type="compact"):
         _more_settings(visit)
+        if with_logit:
+            logit_inputs(visit)
 
 
 def _more_settings(visit: Visit) -> None:
@@ -68,16 +89,19 @@ def _more_settings(visit: Visit) -> None:
         options=OVERLAP_MEASURES,
         format_func=_MEASURES.get,
     )
-    bound(
-        visit,
-        st.number_input,
-        "Logit scale",
-        visit.scale,
-        lambda scale: setattr(visit, "scale", scale),
-        min_value=0.0,
-        max_value=choice.MAX_SCALE,
-        step=1.0,
-        format="%g",
-        help="How strongly travellers prefer quicker routes, for the modelled shares. At 10, a "
-        "route that is a tenth slower draws about a third as many.",
-    )
+
+
+def logit_inputs(visit: Visit) -> None:
+    for name, (label, most, step, help_text) in _LOGIT_INPUTS.items():
+        bound(
+            visit,
+            st.number_input,
+            label,
+            getattr(visit, name),
+            partial(setattr, visit, name),
+            min_value=0.0,
+            max_value=most,
+            step=step,
+            format="%g",
+            help=help_text,
+        )

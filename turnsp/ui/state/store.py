@@ -47,6 +47,7 @@ class Recipe(NamedTuple):
 class _Kept(NamedTuple):
     title: str
     path: Path
+    files: list[Path]
     size: int
 
 
@@ -67,25 +68,33 @@ class Store:
         key = digest.hexdigest()[:20]
         folder = Path(self._scratch.name) / key
         with self._lock:
-            if key not in self._files:
-                folder.mkdir()
+            if not self._holds(key):
+                # A cleaner of temporary files may have taken the scratch folder too.
+                folder.parent.mkdir(0o700, exist_ok=True)
+                folder.mkdir(exist_ok=True)
                 for name, content in named.items():
                     (folder / name).write_bytes(content)
-                path = folder / next(iter(named)) if len(named) == 1 else folder
-                self._files[key] = _Kept(title, path, sum(map(len, named.values())))
+                paths = [folder / name for name in named]
+                path = paths[0] if len(paths) == 1 else folder
+                self._files[key] = _Kept(title, path, paths, sum(map(len, named.values())))
             self._files.move_to_end(key)
             while len(self._files) > _MAX_FOLDERS or (
                 sum(kept.size for kept in self._files.values()) > _MAX_BYTES_ON_DISK
             ):
-                shutil.rmtree(folder.with_name(self._files.popitem(last=False)[0]))
+                oldest, _ = self._files.popitem(last=False)
+                shutil.rmtree(folder.with_name(oldest), ignore_errors=True)
         return key
 
     def path(self, key: str) -> Path:
         with self._lock:
-            if key not in self._files:
+            if not self._holds(key):
                 raise InputError("That file is no longer on the server. Load it again.")
             self._files.move_to_end(key)
             return self._files[key].path
+
+    def _holds(self, key: str) -> bool:
+        kept = self._files.get(key)
+        return kept is not None and all(file.exists() for file in kept.files)
 
     def title(self, key: str) -> str | None:
         """None for a key that names nothing."""

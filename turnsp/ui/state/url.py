@@ -13,9 +13,9 @@ import shapely
 from turnsp.errors import InputError
 from turnsp.roads.snapping import Location
 from turnsp.roads.vehicle import LARGEST, Vehicle
-from turnsp.routes import choice
+from turnsp.routes.choice import Logit
 from turnsp.settings import Avoid, Settings, check_choice, check_number
-from turnsp.sources.online.addresses import parse_point
+from turnsp.tables.points import parse_point
 from turnsp.traffic.profile import RandomProfile
 from turnsp.trips.closures import closed_links
 from turnsp.ui.state.edits import Edit, Edits, latest
@@ -45,6 +45,7 @@ _SETTINGS: dict[str, tuple[str, Callable[[str], Any]]] = {
     ),
 }
 _ALWAYS_WRITTEN = ("k", "op", "alpha", "method")
+_LOGIT = ("scale", "path_size_exponent")
 _WORD_RULES, _SWITCH_RULES = ("u_turns", "drive_on", "ban_across"), ("turn_costs", "turn_lanes")
 # The vehicle decides which roads there are, and only with stops may the ends be one place.
 _READING_ORDER = {"vehicle": 0, **dict.fromkeys(LARGEST, 1), "via": 2, "edit": 4, "edits": 4}
@@ -69,7 +70,8 @@ def to_query(visit: Visit) -> Query:
         query.append(("profile", f"random,{draw.mean},{draw.variance},{draw.seed}"))
     elif draw:
         query.append(("profile", draw))
-    query += [("scale", str(visit.scale))] * (visit.scale != choice.DEFAULT_SCALE)
+    for name, value in zip(_LOGIT, visit.logit, strict=True):
+        query += [(name, str(value))] * (value != getattr(Logit, name))
     query += [("units", "mi")] * visit.miles
     query += _vehicle_query(visit.vehicle)
     query += [("avoid", _avoid_text(item)) for item in visit.settings.avoid]
@@ -118,9 +120,9 @@ def _apply(visit: Visit, key: str, text: str) -> None:
         )
         visit.network.with_rules(**{key: value})
         visit.rules[key] = value
-    elif key == "scale":
-        check_number(key, float(text), 0, choice.MAX_SCALE)
-        visit.scale = float(text)
+    elif key in _LOGIT:
+        Logit(**{key: float(text)})  # checks it
+        setattr(visit, key, float(text))
     elif key == "units":
         check_choice(key, text, ("km", "mi"))
         visit.miles = text == "mi"

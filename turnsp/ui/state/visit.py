@@ -8,7 +8,7 @@ from typing import Any
 from turnsp.errors import TurnspError
 from turnsp.network.network import Network
 from turnsp.roads.vehicle import Vehicle
-from turnsp.routes import choice
+from turnsp.routes.choice import Logit
 from turnsp.routes.route_set import Routes
 from turnsp.routing import find_routes
 from turnsp.settings import Avoid, Settings
@@ -33,7 +33,8 @@ class Visit:
     journey: Journey = field(default_factory=Journey)
     settings: Settings = field(default_factory=Settings)  # without the journey's stops
     vehicle: Vehicle = field(default_factory=Vehicle)
-    scale: float = choice.DEFAULT_SCALE
+    scale: float = Logit.scale
+    path_size_exponent: float = Logit.path_size_exponent
     profile: str | RandomProfile | None = None
     rules: dict[str, str | bool] = field(default_factory=dict)
     edit_history: list[Edits] = field(default_factory=lambda: [()])
@@ -62,6 +63,11 @@ class Visit:
     @property
     def edits(self) -> Edits:
         return self.edit_history[-1]
+
+    @property
+    def logit(self) -> tuple[float, float]:
+        """The arguments of `Routes.shares` and of the exports."""
+        return self.scale, self.path_size_exponent
 
     @property
     def trip_settings(self) -> Settings:

@@ -20,7 +20,7 @@ _SHARE_HELP = "Not measured: the share of travellers that a path-size logit mode
 def route_cards(visit: Visit, routes: Routes, near_misses: Sequence[Route] = ()) -> Markup:
     general = general_warnings(routes.network, routes.settings)
     parts = [tag("p.warning", text) for text in routes.warnings if text not in general]
-    for route, share in zip(routes, routes.shares(visit.scale), strict=True):
+    for route, share in zip(routes, routes.shares(*visit.logit), strict=True):
         facts: list[object] = []
         if len(routes) > 1:
             modelled = tag("span", f"modelled share {share.psl:.0%}", title=_SHARE_HELP)

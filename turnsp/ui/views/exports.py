@@ -10,12 +10,12 @@ from turnsp.ui.views.html import event, tag
 _NO_LINES = "This network has no longitude and latitude, so the file has no lines."
 
 
-def export_buttons(routes: Routes, scale: float) -> None:
+def export_buttons(routes: Routes, logit: tuple[float, float]) -> None:
     geographic = routes.network.roads.shapes.geographic
     with st.container(horizontal=True, gap="xsmall", key="exports"):
         st.download_button(
             "GeoJSON",
-            lambda: json.dumps(routes.to_geojson(scale)),
+            lambda: json.dumps(routes.to_geojson(*logit)),
             "routes.geojson",
             "application/geo+json",
             type="primary",
@@ -29,7 +29,7 @@ def export_buttons(routes: Routes, scale: float) -> None:
                 "GPX", routes.to_gpx, "routes.gpx", "application/gpx+xml", on_click="ignore"
             )
         st.download_button(
-            "CSV", lambda: routes.to_csv(scale), "routes.csv", "text/csv", on_click="ignore"
+            "CSV", lambda: routes.to_csv(*logit), "routes.csv", "text/csv", on_click="ignore"
         )
         words = tag("span", "Copy link"), tag("span", "Copied", role="status")
         st.html(tag("button.copy", *words, data_do=event("copy")), width="content")

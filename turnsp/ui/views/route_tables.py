@@ -15,7 +15,7 @@ def overlap_table(routes: Routes) -> None:
     heat_map(routes.overlap.tolist())
 
 
-def shares_table(routes: Routes, scale: float) -> None:
+def shares_table(routes: Routes, logit: tuple[float, float]) -> None:
     st.subheader(
         "Modelled shares",
         anchor=False,
@@ -24,10 +24,13 @@ def shares_table(routes: Routes, scale: float) -> None:
     )
     rows = [
         (badge(rank), f"{size:.2f}", f"{mnl:.0%}", f"{psl:.0%}")
-        for rank, (size, mnl, psl) in enumerate(routes.shares(scale), 1)
+        for rank, (size, mnl, psl) in enumerate(routes.shares(*logit), 1)
     ]
     show_table("figures", rows, ("", "Path size", "Plain logit", "Path-size logit"))
-    st.caption(f"Who would take which, by a model with logit scale {scale:g}. Nobody was counted.")
+    st.caption(
+        f"Who would take which, by a model with logit scale {logit[0]:g} and path-size exponent "
+        f"{logit[1]:g}. Nobody was counted."
+    )
 
 
 def schedule_table(route: Route) -> None:

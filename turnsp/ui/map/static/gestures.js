@@ -31,6 +31,7 @@ turnsp.pair = ({ lat, lng }) => [lat, lng];
     if (controls.openMenu) map.closePopup();
     else if (tool) tool.click(at, pixel);
     else if (turnsp.scene.click === "junction") send("junction", { at });
+    else if (turnsp.scene.picksLink) send("pick_link", { at });
     else last.undo = act(at);
   }
 

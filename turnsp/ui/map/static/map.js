@@ -119,7 +119,7 @@
     if (scene.junction && `${scene.junction.at}` !== `${previous.junction?.at}`) {
       map.panInside(scene.junction.at, { padding: [20, 20], animate: false });
     }
-    map.getContainer().classList.toggle("takes-clicks", Boolean(scene.click));
+    map.getContainer().classList.toggle("takes-clicks", Boolean(scene.click || scene.picksLink));
     spotlight?.remove();
     turnsp.routes.draw(group, scene);
     turnsp.drawMarkers(group, scene);

@@ -14,6 +14,12 @@ turnsp.drawMarkers = function (group, scene) {
     group.addLayer(sign);
   }
 
+  if (scene.highlight) {
+    const { lines, text } = scene.highlight;
+    group.addLayer(L.polyline(lines, { color: "#14212b", weight: 11, interactive: false }));
+    group.addLayer(tip(L.polyline(lines, { color: "#ffd54f", weight: 7, className: "highlight" }), text, { sticky: true }));
+  }
+
   for (const { at, sign, text } of scene.pins ?? []) {
     const icon = turnsp.roundIcon(sign, sign === "×" ? "pin broken" : "pin", 22);
     group.addLayer(tip(L.marker(at, { icon, bubblingMouseEvents: true }), text));
