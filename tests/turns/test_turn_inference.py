@@ -82,7 +82,7 @@ def test_the_user_chooses_where_u_turns_are_allowed(scenario):
     town = scenario(picture, "wx sx xa abcd bef", [("sx", "x", "wx", "no_left_turn")],
                     nodes={"c": {"highway": "turning_circle"}})  # fmt: skip
     assert town.best("sw") == "sxabaxw"
-    assert Counter(spots(town).values()) == {"dead end": 4, "junction": 2, "turning circle": 1}
+    assert Counter(spots(town).values()) == {"dead end": 4, "junction": 1, "turning circle": 1}
     assert town.with_rules(u_turns="anywhere").best("sw") == "sxaxw"
     assert town.with_rules(u_turns="dead_ends").best("sw") == "sxabefebaxw"
 

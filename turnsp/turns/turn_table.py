@@ -12,16 +12,6 @@ from turnsp.turns.movements import Kind, Movements, reverses
 from turnsp.turns.rules import TurnPolicy, TurnRule
 from turnsp.turns.u_turns import Spot, find_crossovers, find_spots, signalised
 
-# Seconds.
-NEAR_SIDE_TURN = 3.0
-TURN_ACROSS = 7.0
-SHARP_TURN_EXTRA = 3.0
-GIVE_WAY = 3.0
-ENTER_ROUNDABOUT = 3.0
-SIGNAL = 8.0
-U_TURN = 30.0
-EASY_U_TURN = 20.0  # where there is room for it: dead ends, turning circles and crossovers
-
 _SHARP_DEGREES = 130
 _MAIN_ROAD_RANK = 3  # secondary roads and above
 
@@ -40,7 +30,7 @@ class Block(IntEnum):
     def reason(self) -> str:
         return (
             "",
-            "a barrier stops cars here",
+            "a barrier closes the way here",
             "routes never pass through a zone centroid",
             "U-turns are not allowed at this kind of place",
             "no lane is marked for this turn",
@@ -73,12 +63,16 @@ def crossover_rules(
 ) -> list[TurnRule]:
     """Make the two turns through a median count as the U-turn that they add up to."""
     banned = policy.u_turns == "dead_ends"
-    if not (banned or policy.turn_costs):
+    costs = roads.vehicle.definition.turn_costs
+    if not (banned or (policy.turn_costs and costs.easy_u_turn)):
         return []
     reason = Block.U_TURN.reason if banned else "a U-turn through the median"
-    whole = EASY_U_TURN / (roads.seconds_per_cost or 1.0)
-    rules = []
-    for entry, leave in table.crossovers.tolist():
+    seconds = np.full(len(table.crossovers), costs.easy_u_turn)
+    if roads.vehicle.definition.needs_room_to_turn:
+        widths = roads.shapes.lengths()[movements.target[table.crossovers[:, 0]]]
+        seconds[widths < (roads.vehicle.length_m or 0.0)] = costs.u_turn
+    wholes, rules = seconds / (roads.seconds_per_cost or 1.0), []
+    for (entry, leave), whole in zip(table.crossovers.tolist(), wholes.tolist(), strict=True):
         links = (movements.source[entry], movements.target[entry], movements.target[leave])
         cost = math.inf if banned else max(table.cost[leave], whole - table.cost[entry])
         rules.append(TurnRule(tuple(map(int, links)), float(cost), "inferred", reason))
@@ -87,22 +81,27 @@ def crossover_rules(
 
 def _delays_s(roads: Roads, movements: Movements, spot: Bytes, across: Bools) -> Floats:
     source, target, kind = movements.source, movements.target, movements.kind
-    node = roads.head[source]
+    node, costs = roads.head[source], roads.vehicle.definition.turn_costs
     turns = (kind == Kind.LEFT) | (kind == Kind.RIGHT)
-    delay = np.where(across, TURN_ACROSS, NEAR_SIDE_TURN * turns)
-    delay += SHARP_TURN_EXTRA * (turns & (np.abs(movements.angle) > _SHARP_DEGREES))
+    delay = np.where(across, costs.across, costs.near_side * turns).astype(np.float64)
+    delay += costs.sharp_extra * (turns & (np.abs(movements.angle) > _SHARP_DEGREES))
 
     top_rank = np.full(roads.node_count, 255, np.uint8)
     np.minimum.at(top_rank, roads.head, roads.rank)
     yields = (roads.rank > top_rank[roads.head]) & (top_rank[roads.head] > 0) & ~signalised(roads)
-    delay += GIVE_WAY * (yields[source] & (movements.arms[node] >= 3))
+    delay += costs.give_way * (yields[source] & (movements.arms[node] >= 3))
 
     ring = roads.links_with(LinkFlag.ROUNDABOUT)
     delay[ring[source]] = 0.0
-    delay[~ring[source] & ring[target]] = ENTER_ROUNDABOUT
-    delay[kind == Kind.U_TURN] = U_TURN
-    delay[np.isin(spot, (Spot.DEAD_END, Spot.TURNING_CIRCLE, Spot.CROSSOVER))] = EASY_U_TURN
-    return delay + SIGNAL * roads.links_with(LinkFlag.SIGNAL_AHEAD)[source]
+    delay[~ring[source] & ring[target]] = costs.enter_roundabout
+    delay[kind == Kind.U_TURN] = costs.u_turn
+    if roads.vehicle.definition.needs_room_to_turn:
+        is_small = roads.nodes_with(NodeFlag.MINI_ROUNDABOUT)[node]
+        has_room = (spot == Spot.TURNING_CIRCLE) & ~is_small
+    else:
+        has_room = np.isin(spot, (Spot.DEAD_END, Spot.TURNING_CIRCLE, Spot.CROSSOVER))
+    delay[has_room] = costs.easy_u_turn
+    return delay + costs.signal * roads.links_with(LinkFlag.SIGNAL_AHEAD)[source]
 
 
 def _blocks(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from turnsp.roads.roads import Roads
+from turnsp.turns.dodges import dodge_rules
 from turnsp.turns.graph import TurnGraph, plain_graph, revise_graph
 from turnsp.turns.movements import Movements, find_movements
 from turnsp.turns.rules import TurnPolicy, TurnRule
@@ -77,7 +78,7 @@ class Turns:
         """The single rules in force. A user's rule replaces any other on the same sequence."""
         if not self.edits:
             inferred = crossover_rules(self.roads, self.movements, self.table, self.policy)
-            return (*inferred, *self.mapped)
+            return (*inferred, *self._against_dodging(self.mapped), *self.mapped)
         edited = {rule.links for rule in self.edits}
         others = (
             rule
@@ -85,7 +86,17 @@ class Turns:
             if rule.links not in edited
             and (rule.is_ban or rule.origin != "inferred" or rule.links[-2:] not in edited)
         )
-        return (*others, *self.edits)
+        return (*others, *self._added)
+
+    @cached_property
+    def _added(self) -> tuple[TurnRule, ...]:
+        """The edits, and what follows from them."""
+        edited = {rule.links for rule in self.edits}
+        inferred = (rule for rule in self._against_dodging(self.edits) if rule.links not in edited)
+        return (*inferred, *self.edits)
+
+    def _against_dodging(self, rules: Iterable[TurnRule]) -> list[TurnRule]:
+        return dodge_rules(self.roads, self.movements, self.table, self.policy, rules)
 
     @cached_property
     def graph(self) -> TurnGraph:
@@ -96,7 +107,7 @@ class Turns:
         before = (
             self.unedited.graph if self.edits else plain_graph(self.roads, self.movements, cost)
         )
-        changed = {rule.links for rule in self.edits or self.rules}
+        changed = {rule.links for rule in (self._added if self.edits else self.rules)}
         touched = {link for links in changed for link in links[:-1]}
         # A price in the source does not open a turn that the policy closes; only a user does.
         rules = [

@@ -11,6 +11,7 @@ from turnsp.turns.movements import STRAIGHT_DEGREES, U_TURN_DEGREES, Kind, Movem
 _WIDEST_MEDIAN_M = 35.0
 _SIGNAL_REACH_M = 40.0  # signals are often mapped at the stop line, short of the junction
 _TRUNK_RANK = 1
+_FAST_LIMIT_KMH = 78.0
 
 
 class Spot(IntEnum):
@@ -50,7 +51,8 @@ def find_spots(roads: Roads, movements: Movements) -> Bytes:
 
     spot = np.zeros(len(source), np.uint8)
     spot[back & quiet[source] & ((movements.arms[node] >= 3) | local[source])] = Spot.JUNCTION
-    spot[~back] = Spot.CROSSOVER  # the point where two carriageways meet
+    fast = _is_fast(roads)
+    spot[~back & ~(fast[source] & fast[target])] = Spot.CROSSOVER  # where two carriageways meet
     spot[roads.nodes_with(NodeFlag.TURNING_CIRCLE)[node]] = Spot.TURNING_CIRCLE
     spot[back & dead_end[source] & (spot != Spot.TURNING_CIRCLE)] = Spot.DEAD_END
     # Carriageways that meet with nowhere else to go are a dead end too.
@@ -58,6 +60,17 @@ def find_spots(roads: Roads, movements: Movements) -> Bytes:
     spot[~back & (other_ways[source] == 0)] = Spot.DEAD_END
     spot[movements.kind != Kind.U_TURN] = Spot.NONE
     return spot
+
+
+def _is_fast(roads: Roads) -> Bools:
+    """By link: a trunk road or motorway, or one with a limit of about 80 km/h or more."""
+    fast = roads.rank <= _TRUNK_RANK
+    kind, seconds = roads.vehicle.definition, roads.duration_s
+    if seconds is None and roads.seconds_per_cost:
+        seconds = roads.cost * roads.seconds_per_cost
+    if seconds is None or roads.length is None or not roads.length_in_metres:
+        return fast
+    return fast | (roads.length * 3.6 > seconds * _FAST_LIMIT_KMH * kind.share_of_limit)
 
 
 def find_crossovers(roads: Roads, movements: Movements) -> Ints:
