@@ -14,12 +14,12 @@ _TIE = 1e-6
 STACK = 2 * 8 * _FAN_OUT  # a gap and a box for each child, on every level
 ROW = 5  # a link, its distance, and the fraction along it, x and y of its nearest point
 
-# How much further away a road counts as being: so many times its distance, within bounds.
-# A point right on a bridge or a motorway means it. One above a tunnel does not.
+# How much further away a road counts as being: so many times its distance, up to so many metres.
+# A point on the very line of a road, such as one of a route's own, always means that road.
 ORDINARY, RAISED, UNDERGROUND, AT_SEA = range(4)
-_HANDICAP_TIMES = (0.0, 4.0, 0.0, 20.0)
-_LEAST_M = (0.0, 0.0, 30.0, 0.0)
+_HANDICAP_TIMES = (0.0, 4.0, 200.0, 20.0)
 _MOST_M = (0.0, 25.0, 30.0, 500.0)
+_ON_THE_LINE_M = 0.1
 LEFT_OUT = 255
 
 
@@ -99,8 +99,8 @@ def nearest_links(
         if standing[link] == LEFT_OUT:
             continue
         gap, segment, share = _project(index, link, x, y, x_scale, y_scale)
-        kind = standing[link]
-        score = gap + _clamp(gap * _HANDICAP_TIMES[kind], _LEAST_M[kind], _MOST_M[kind])
+        kind = standing[link] if gap > _ON_THE_LINE_M else ORDINARY
+        score = gap + _clamp(gap * _HANDICAP_TIMES[kind], 0.0, _MOST_M[kind])
         if gap > reach or score > least + _TIE:
             continue
         if score < least - _TIE:
