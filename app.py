@@ -1,5 +1,12 @@
 """The web app: `streamlit run app.py`, or `turnsp app`."""
 
-from turnsp.ui.frame import navigate
+import streamlit as st
 
-navigate()
+from turnsp.ui.serving import lifespan
+
+if __name__ == "__main__":  # run for each visitor's every click
+    from turnsp.ui.frame import navigate
+
+    navigate()
+else:  # imported once, by the server
+    app = st.App(__file__, lifespan=lifespan)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import folium
 import numpy as np
 
+from turnsp.routes import tiles
 from turnsp.routes.exports import colour
 from turnsp.routes.route import Route
 
@@ -14,7 +15,8 @@ def notebook_map(routes: Sequence[Route]) -> str:
     points = np.vstack(lines)
     if routes[0].network.roads.shapes.geographic:
         chart = folium.Map(tiles=None)
-        folium.TileLayer(referrer_policy="origin").add_to(chart)
+        if url := tiles.tile_url():
+            folium.TileLayer(url, attr=tiles.ATTRIBUTION, referrer_policy="origin").add_to(chart)
     else:  # fit the plane into the range that Leaflet zooms over
         chart = folium.Map(tiles=None, crs="Simple")
         corner, extent = points.min(axis=0), np.ptp(points, axis=0).max() or 1.0

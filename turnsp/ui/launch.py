@@ -24,8 +24,9 @@ def launch(network: str | None, host: str, port: int | None, *, open_browser: bo
         "server.address": host,
         "server.port": port,
         "server.headless": not (open_browser and has_screen),
-        # Given this, Streamlit does not ask the internet for the machine's address.
-        "browser.serverAddress": "localhost" if host in ("0.0.0.0", "::") else host,
+        # Given this, Streamlit's greeting does not ask the internet for the machine's address.
+        "browser.serverAddress": os.environ.get("STREAMLIT_BROWSER_SERVER_ADDRESS")
+        or ("localhost" if host in ("0.0.0.0", "::") else host),
     }
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
     cli.main(["run", str(bundled("app.py")), *flags], prog_name="turnsp app")

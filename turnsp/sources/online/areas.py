@@ -43,7 +43,7 @@ class Area(NamedTuple):
 
     @property
     def is_too_large(self) -> bool:
-        return self.km2 > MAX_DOWNLOAD_KM2
+        return round(self.km2) > MAX_DOWNLOAD_KM2
 
     def check_size(self) -> None:
         if self.is_too_large:

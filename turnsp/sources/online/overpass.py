@@ -17,6 +17,7 @@ import osmium
 
 from turnsp.errors import DownloadError, InputError
 from turnsp.files import cache_entry, keep_in_cache
+from turnsp.limits import MAX_DOWNLOAD_NODES
 from turnsp.sources.online import areas, config, failures
 from turnsp.sources.online.areas import Outline
 from turnsp.sources.online.progress import Progress
@@ -25,7 +26,6 @@ from turnsp.sources.osm.file_elements import MALFORMED, json_elements
 from turnsp.sources.osm.file_rewriting import write_pbf
 from turnsp.sources.osm.wanted import RELATION_FILTERS, WAY_FILTERS
 
-MAX_DOWNLOAD_NODES = 6_000_000
 _PIECE_KM2 = 250.0
 _MOST_HALVINGS = 5
 _KEPT_FOR_S = 24 * 3600

@@ -48,7 +48,6 @@ class Unpacked(NamedTuple):
     path: Path
     format: str
     notes: tuple[str, ...] = ()  # how the file was understood, where that is not obvious
-    deleted: frozenset[tuple[str, int]] = frozenset()
 
 
 def is_pbf(head: bytes) -> bool:

@@ -18,17 +18,27 @@ from xstatic.pkg import leaflet
 from turnsp.files import prune, replacing
 
 _MAX_LAYER_BYTES = 500_000_000
-
-
-@st.cache_resource(show_spinner=False)
-def _folder() -> "tempfile.TemporaryDirectory[str]":
-    folder = tempfile.TemporaryDirectory(prefix="turnsp-assets-")
-    for source, stem in (
+_STATIC_FILES = [
+    path
+    for folder, stem in (
         (Path(leaflet.BASE_DIR), "leaflet"),
         (Path(__file__).parent / "static", "*"),
-    ):
-        for path in (*source.glob(f"{stem}.js"), *source.glob(f"{stem}.css")):
-            shutil.copyfile(path, Path(folder.name) / path.name)
+    )
+    for path in (*folder.glob(f"{stem}.js"), *folder.glob(f"{stem}.css"))
+]
+
+
+def _is_whole(folder: "tempfile.TemporaryDirectory[str]") -> bool:
+    """Systems clear old temporary files away, even from under a running server."""
+    present = {path.name for path in Path(folder.name).glob("*")}
+    return present >= {"layers", *(path.name for path in _STATIC_FILES)}
+
+
+@st.cache_resource(show_spinner=False, validate=_is_whole)
+def _folder() -> "tempfile.TemporaryDirectory[str]":
+    folder = tempfile.TemporaryDirectory(prefix="turnsp-assets-")
+    for path in _STATIC_FILES:
+        shutil.copyfile(path, Path(folder.name) / path.name)
     (Path(folder.name) / "layers").mkdir()
     return folder
 
