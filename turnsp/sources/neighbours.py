@@ -26,10 +26,12 @@ def report_neighbours(
     """`takes_tables` is whether tables beside such a file are usually meant to go with it."""
     used = {file.resolve() for file in request.used_files}
     unused = [file for file in folders.data_files(files) if file.resolve() not in used]
+    own_family = folders.parse_name(path).family
+    if not (takes_tables or in_own_folder):  # the rest is just whatever else was downloaded
+        unused = [file for file in unused if folders.parse_name(file).family == own_family]
     if unused:
         names = listed((file.name for file in unused), _MOST_NAMED)
         request.say(f"Files beside {path.name} that are no part of the network: {names}.")
-    own_family = folders.parse_name(path).family
     for file in unused:
         role, family, _ = folders.parse_name(file)
         is_related = family == own_family or (takes_tables and not family) or in_own_folder

@@ -107,9 +107,7 @@ def _unit_on_plane(lines: Lines, given: Floats) -> str | None:
     if not (both := (given > 0) & (on_plane > 0)).any():
         return None
     each = float(np.median(on_plane[both] / given[both]))
-    if _fitting_unit(each * units.LENGTH["ft"]) == "mi":
-        return "mi"
-    return word if (word := _fitting_unit(each)) != "ft" else None
+    return "mi" if _fitting_unit(each * units.LENGTH["ft"]) == "mi" else _fitting_unit(each)
 
 
 def _fitting_unit(metres_each: float) -> str | None:

@@ -8,7 +8,7 @@ from turnsp.arrays import Array, Bools, Longs
 from turnsp.errors import InputError
 from turnsp.limits import MAX_LINKS
 from turnsp.network.network import Network, new_network
-from turnsp.roads.roads import NodeFlag, Roads
+from turnsp.roads.roads import OSM_ATTRIBUTION, NodeFlag, Roads
 from turnsp.sources.assemble import Frame, Labels, LinkArrays, NodeArrays, build_roads
 from turnsp.sources.driving_side import driving_side
 from turnsp.sources.planning.costs import complete_costs, given_costs
@@ -77,7 +77,9 @@ def read_links(
         way_id=_way_ids(columns, row),
         flags=link_flags(columns)[row, side],
     )
-    roads = build_roads(layout.nodes, links, Frame(costs.unit, True, layout.crs))
+    is_from_osm = "osm" in table.header("way_id").casefold() and columns.has("way_id")
+    frame = Frame(costs.unit, True, layout.crs, OSM_ATTRIBUTION * is_from_osm)
+    roads = build_roads(layout.nodes, links, frame)
     _check_connectors(table.name, roads, request)
     return network_of(table.name, roads, layout.nodes, layout.crs, request), all_ids
 

@@ -12,7 +12,7 @@ from turnsp.sources.planning.ids import positions_in
 from turnsp.sources.planning.link_columns import Conventions
 from turnsp.sources.planning.uses import admits
 from turnsp.sources.request import Request
-from turnsp.tables import Schema, Table, units
+from turnsp.tables import Schema, Table, listed, units
 from turnsp.tables.columns import Columns
 from turnsp.turns.rules import TurnRule
 
@@ -46,10 +46,13 @@ def with_movements(
     roads, columns = network.roads, Columns(request.use(table), MAX_TABLE_ROWS)
     if not len(columns):
         return network
+    if not (request.vehicle.definition.obeys_traffic_rules or columns.has("modes")):
+        request.say(f"The turns in {table.label} are taken to be for vehicles, and bind no walker.")
+        return network
     (node,) = positions_in(roads.node_id, columns.ids("node_id"))
     columns.refuse(node < 0, "node_id", lambda text: f"node {text!r} is not in the node table")
-    arrival, arriving = _meet(columns, "ib_link_id", roads, roads.head, node, link_ids)
-    departure, leaving = _meet(columns, "ob_link_id", roads, roads.tail, node, link_ids)
+    arrival, arriving = _meet(columns, "ib_link_id", roads, roads.head, node, link_ids, request)
+    departure, leaving = _meet(columns, "ob_link_id", roads, roads.tail, node, link_ids, request)
     exists = (arrival >= 0) & (departure >= 0)
     is_listed = np.full(roads.node_count, is_complete)
     is_listed[node[exists]] = True
@@ -59,9 +62,8 @@ def with_movements(
         permitted, _ = admits(columns, rules.use_groups, "car")
     permitted = exists & (permitted | ~columns.filled("modes"))
     penalty = _penalties(columns, roads.seconds_per_cost or 1.0)
-    cheapest_first = np.flatnonzero(permitted)[
-        np.argsort(penalty[permitted])
-    ]  # a row for each lane
+    # There may be a row for each lane.
+    cheapest_first = np.flatnonzero(permitted)[np.argsort(penalty[permitted])]
 
     source, target = network.turns.movements.source, network.turns.movements.target
     (found,) = positions_in(
@@ -86,14 +88,25 @@ def with_movements(
 
 
 def _meet(
-    columns: Columns, column: str, roads: Roads, end: Ints, node: Longs, link_ids: Array
+    columns: Columns,
+    column: str,
+    roads: Roads,
+    end: Ints,
+    node: Longs,
+    link_ids: Array,
+    request: Request,
 ) -> tuple[Longs, Longs]:
     """For each row, and then each link, the first link that has its id and that end."""
     named, own = positions_in(link_ids, columns.ids(column), roads.link_id)
     keys = own * roads.node_count + end
     by_row, by_link = positions_in(keys, named * roads.node_count + node, keys)
-    misfits = (named < 0) | ((by_row < 0) & np.isin(named, own))
-    columns.refuse(misfits, column, lambda text: f"no link {text!r} meets the node that way")
+    columns.refuse(named < 0, column, lambda text: f"there is no link {text!r}")
+    if (misfits := (by_row < 0) & np.isin(named, own)).any():  # GMNS's own examples have some
+        rows = listed(map(str, columns.row_numbers[misfits].tolist()), 10)
+        request.warn(
+            f"{columns.table.label}: the link in {columns.table.header(column)!r} does not meet "
+            f"the node that way, so these rows permit no turn: {rows}."
+        )
     return by_row, by_link
 
 

@@ -16,6 +16,7 @@ from turnsp.sources.planning.zones import zone_nodes
 from turnsp.sources.request import Request
 from turnsp.tables import Row, Schema, Table
 from turnsp.tables.columns import Columns
+from turnsp.tables.points import parse_point
 
 NODE_SCHEMA = Schema(
     "node",
@@ -26,13 +27,14 @@ NODE_SCHEMA = Schema(
         "x": ("x_coord", "x_coordinate", "easting"),
         "y": ("y_coord", "y_coordinate", "northing"),
         "geometry": ("wkt", "geom", "the_geom"),
+        "position": ("location", "coordinates", "coords", "lat_lon", "lat_lng", "lat_long"),
         "node_type": ("type", "kind", "category"),
         "zone": ("zone_id", "taz", "taz_id"),
         "is_centroid": ("centroid", "is_zone", "is_centroi"),
     },
     needs=[
         ("node_id", *others)
-        for others in (("lon", "lat"), ("x", "y"), ("geometry",), ("is_centroid",))
+        for others in (("lon", "lat"), ("x", "y"), ("geometry",), ("position",), ("is_centroid",))
     ],
     wanted="node_id and either lon, lat or x, y",
     telling=frozenset({"centroid", "delay", "penalty", "closed", "through", "thru", "barrier"}),
@@ -77,7 +79,7 @@ def find_ends(links: Columns, nodes: NodeArrays, table_name: str) -> list[Longs]
 
 def _points(columns: Columns) -> tuple[Floats | None, str | None]:
     table = columns.table
-    table.ignore("lon", "lat", "x", "y", "geometry")
+    table.ignore("lon", "lat", "x", "y", "geometry", "position")
 
     def axis(column: str, most: float) -> Floats:
         def read(row: Row) -> float:
@@ -91,10 +93,20 @@ def _points(columns: Columns) -> tuple[Floats | None, str | None]:
             return np.column_stack((axis("lon", 180), axis("lat", 90))), LON_LAT
         if table.has("x") and table.has("y"):
             return np.column_stack([axis(name, LARGEST_COORDINATE) for name in "xy"]), None
-    if not table.has("geometry"):
-        return None, None
-    table.explain("geometry", "position")
-    return read_points(columns, "geometry"), table.grid.crs or None
+    if table.has("geometry"):
+        table.explain("geometry", "position")
+        return read_points(columns, "geometry"), table.grid.crs or None
+    if table.has("position"):
+        table.explain("position", "latitude, longitude")
+        return columns.each("position", _lon_lat, np.float64), LON_LAT
+    return None, None
+
+
+def _lon_lat(row: Row) -> tuple[float, float]:
+    point = parse_point(row.required("position"))
+    if not (point and abs(point[0]) <= 90 and abs(point[1]) <= 180):
+        raise row.error("position", f"{row.text('position')!r} is not a latitude and longitude")
+    return point[1], point[0]
 
 
 def parse_line(geometry: object) -> Floats | None:
