@@ -14,6 +14,7 @@ from turnsp.roads.vehicle_kinds import CAR
 
 DECIMALS = 6  # a tenth of a metre
 LONGEST_ROUNDABOUT_M = 350
+LEAST_LIMITS = 50
 ROUND_ENOUGH = 0.9  # a circle scores 1, and a square 0.79
 
 
@@ -43,6 +44,13 @@ def roundabouts(links):
     return links.index.isin(rows)
 
 
+def class_speeds(links):
+    """Few links have a speed limit, so each class takes the town's usual one, where it has one."""
+    limits = links.groupby("link_type")["speed_ab"].agg(["median", "count"])
+    usual = limits["median"][limits["count"] >= LEAST_LIMITS] * CAR.share_of_limit
+    return {**CAR.speeds, **usual.round().astype(int)}
+
+
 def main(database, target):
     links = read_roads(database)
     assert links["direction"].isin((0, 1)).all()
@@ -56,7 +64,7 @@ def main(database, target):
         directed=links["direction"],
         length=links["distance"].round(1),
         facility_type=links["link_type"],
-        free_speed=links["link_type"].map(CAR.speeds),
+        free_speed=links["link_type"].map(class_speeds(links)),
         roundabout=roundabouts(links).astype(int),
         osm_way_id=links["osm_id"].astype("int64"),
         geometry=links.geometry.to_wkt(rounding_precision=DECIMALS).where(is_bent, ""),
