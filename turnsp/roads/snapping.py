@@ -127,7 +127,7 @@ def _nearest(
     if not count:
         return None
     rows = sorted(work[STACK : STACK + ROW * count].reshape(count, ROW).tolist())
-    number, gap, fraction, x, y = rows[0]
+    number, gap, fraction, x, y = next((row for row in rows if row[2] in (0, 1)), rows[0])
     link, tail, head = int(number), roads.tail.item, roads.head.item
     margin = _AT_JUNCTION_SHARE
     if geographic:

@@ -1,75 +1,74 @@
-"""Turn-by-turn directions for a route."""
+"""A route's turns, and its steps."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints
 from turnsp.compiled import brief_kernel
 from turnsp.network.network import Network
-from turnsp.roads.roads import LinkFlag
+from turnsp.roads.roads import Roads
+from turnsp.routes.directions.cues import ABSORBED, Cue, cues_without_bearings, find_cues
+from turnsp.routes.directions.junctions import Decision, is_slip
+from turnsp.routes.directions.step import Step, written
 from turnsp.turns.movements import Kind
 
-_STRAIGHT, _U_TURN = int(Kind.STRAIGHT), int(Kind.U_TURN)
-_ABSORBED = 255  # the second turn of a median crossover
+__all__ = ["Step", "build_steps", "turn_kinds"]
 
+_U_TURN = int(Kind.U_TURN)
+_KINDS = {
+    "depart": "depart",
+    "U-turn": "U-turn",
+    "roundabout": "roundabout",
+    "merge": "straight",
+}
+_SIGNED = ("exit", "ramp", "keep left", "keep right")
+_MOST_DESTINATIONS = 4
 
-class Step(NamedTuple):
-    """A manoeuvre, and the stretch of road that follows it."""
-
-    kind: str  # depart, left, right, straight, U-turn, roundabout or arrive
-    street: str
-    place: tuple[float, float]  # (lon, lat), like a route's coordinates
-    distance_m: float | None
-    exit: int | None = None  # at a roundabout, counted from 1
-
-    def __str__(self) -> str:
-        if self.kind == "arrive":
-            return "Arrive"
-        action = {
-            "depart": "Set off",
-            "straight": "Continue",
-            "U-turn": "Make a U-turn",
-            "roundabout": f"At the roundabout take exit {self.exit}"
-            if self.exit
-            else "Enter the roundabout",
-        }.get(self.kind, f"Turn {self.kind}")
-        joiner = "on" if self.kind in ("depart", "U-turn") else "onto"
-        return f"{action} {joiner} {self.street}" if self.street else action
+Spot = tuple[int, float]  # a link's position in the route, and a fraction along that link
 
 
 def turn_kinds(network: Network, links: Ints) -> Bytes:
-    """The `Kind` of each turn. Two turns through a median are one U-turn."""
-    movements = network.turns.movements
-    return _kinds(
-        movements.first, movements.target, movements.kind, network.turns.table.crossovers, links
-    )
+    """The `Kind` of each turn. The turns through a median are one U-turn."""
+    movements, crossovers = network.turns.movements, network.turns.table.crossovers
+    driven = np.empty(len(links) - 1, np.int32)
+    _find_movements(movements.first, movements.target, links, driven)
+    kinds = movements.kind[driven]
+    _fold_crossovers(crossovers.ravel(), crossovers.shape[1], driven, kinds)
+    return kinds
 
 
 @brief_kernel
-def _kinds(first: Ints, target: Ints, kind: Bytes, crossovers: Ints, links: Ints) -> Bytes:
-    kinds, previous = np.empty(len(links) - 1, np.uint8), -1
-    for turn in range(len(kinds)):
-        movement = first[links[turn]]
-        while target[movement] != links[turn + 1]:
-            movement += 1
-        kinds[turn] = kind[movement]
-        is_straight = kinds[turn] == _STRAIGHT and kinds[max(turn - 1, 0)] == _STRAIGHT
-        low, high = 0, 0 if is_straight else len(crossovers)  # they are sorted
-        while low < high:
-            middle = (low + high) // 2
-            if (crossovers[middle, 0], crossovers[middle, 1]) < (previous, movement):
-                low = middle + 1
+def _find_movements(first: Ints, target: Ints, links: Ints, driven: Ints) -> None:
+    for turn in range(len(driven)):
+        driven[turn] = first[links[turn]]
+        while target[driven[turn]] != links[turn + 1]:
+            driven[turn] += 1
+
+
+@brief_kernel
+def _fold_crossovers(crossovers: Ints, width: int, driven: Ints, kinds: Bytes) -> None:
+    count = len(crossovers) // width
+    for turn in range(len(driven)):
+        row, high = 0, count  # they are sorted by their first movement
+        while row < high:
+            middle = (row + high) // 2
+            if crossovers[middle * width] < driven[turn]:
+                row = middle + 1
             else:
                 high = middle
-        if (
-            low < len(crossovers)
-            and crossovers[low, 0] == previous
-            and crossovers[low, 1] == movement
-        ):
-            kinds[turn - 1], kinds[turn], movement = _U_TURN, _ABSORBED, -1
-        previous = movement
-    return kinds
+        while kinds[turn] != ABSORBED and row < count and crossovers[row * width] == driven[turn]:
+            size = 1
+            while size < width and turn + size < len(driven):
+                if crossovers[row * width + size] != driven[turn + size]:
+                    break
+                size += 1
+            if size == width or crossovers[row * width + size] < 0:
+                kinds[turn] = _U_TURN
+                for later in range(turn + 1, turn + size):
+                    kinds[later] = ABSORBED
+            row += 1
 
 
 def build_steps(
@@ -78,33 +77,76 @@ def build_steps(
     lengths_m: Floats | None,
     start: tuple[float, float],
     end: tuple[float, float],
+    *,
+    stop_positions: Sequence[Spot] = (),
+    start_at: float = 0.0,
 ) -> list[Step]:
-    roads = network.roads
-    on_ring = (roads.link_flags[links] & int(LinkFlag.ROUNDABOUT) != 0).tolist()
-    names = [roads.street_name(link) for link in links]
-    steps, begins = [Step("depart", names[0], start, None)], [0]
-    exits = 0
-    for position, kind in enumerate(turn_kinds(network, links).tolist(), 1):
-        node, name = int(roads.tail[links[position]]), names[position]
-        if steps[-1].kind == "roundabout" and on_ring[position - 1]:
-            flags = roads.link_flags[roads.links_from(node)]
-            is_exit = (flags & int(LinkFlag.ROUNDABOUT | LinkFlag.LOCAL) == 0).any()
-            exits += bool(is_exit or not on_ring[position])
-            if not on_ring[position]:
-                steps[-1] = steps[-1]._replace(street=name, exit=exits)
-            continue
-        if kind == _ABSORBED:
-            steps[-1] = steps[-1]._replace(street=name)
-            continue
-        if on_ring[position] and not on_ring[position - 1]:
-            label, exits = "roundabout", 0
-        elif kind != Kind.STRAIGHT or (name and name != steps[-1].street):
-            label = Kind(kind).label
-        else:
-            continue
-        steps.append(Step(label, name, roads.node_position(node), None))
-        begins.append(position)
-    if lengths_m is not None:
-        distances = np.add.reduceat(lengths_m, begins).tolist()
-        steps = [step._replace(distance_m=d) for step, d in zip(steps, distances, strict=True)]
-    return [*steps, Step("arrive", names[-1], end, None if lengths_m is None else 0.0)]
+    """`lengths_m` is what is driven of each link, from the fraction `start_at` of the first."""
+    roads, route = network.roads, links.tolist()
+    cues = [Cue(0, 0, Decision("depart"))]
+    if network.layout_is_invented and len(roads.street_names) > 1:
+        cues += cues_without_bearings(roads, route)
+    else:
+        cues += find_cues(network.turns, route, turn_kinds(network, links).tolist())
+    limits = [*(cue.start for cue in cues[1:]), len(route)]
+    steps = [_step(roads, route, cue, limit) for cue, limit in zip(cues, limits, strict=True)]
+
+    placed = [((cue.start, 0.0), step) for cue, step in zip(cues, steps, strict=True)]
+    placed[0] = (0, start_at), steps[0]._replace(place=start)
+    for number, spot in enumerate(stop_positions, 1):
+        placed.append((spot, _stop(roads, route[spot[0]], spot[1], number)))
+    placed.sort(key=lambda pair: pair[0])
+    steps = [step for _, step in placed]
+    steps.append(Step("arrive", _name(roads, route[-1]), end, None, manoeuvre="arrive"))
+    if lengths_m is None or roads.length is None:
+        return steps
+    reached = np.cumsum(lengths_m) - lengths_m
+    reached[0] -= start_at * roads.length[route[0]]
+    marks = [reached[at] + part * roads.length[route[at]] for (at, part), _ in placed]
+    marks += [lengths_m.sum()] * 2
+    return [
+        step._replace(distance_m=max(float(until - since), 0.0))
+        for step, (since, until) in zip(steps, pairwise(marks), strict=True)
+    ]
+
+
+def _name(roads: Roads, link: int) -> str:
+    return written(roads.street_name(link))
+
+
+def _step(roads: Roads, route: list[int], cue: Cue, limit: int) -> Step:
+    """`limit` is the position at which the next step begins."""
+    manoeuvre, side = cue.decision
+    link, stretch = route[cue.onto], route[cue.onto : max(limit, cue.onto + 1)]
+    sign = roads.signpost(route[cue.onto if manoeuvre.endswith("roundabout") else cue.start])
+    if manoeuvre not in ("exit", "ramp", "depart"):  # a nameless connector takes its road's name
+        link = next((a for a in stretch if roads.street[a] or not is_slip(roads, a)), link)
+    street, ref, towards = _name(roads, link), written(roads.signpost(link).ref), ""
+    if manoeuvre not in ("depart", "merge", "U-turn"):
+        places = sign.destination.split(";")[:_MOST_DESTINATIONS]
+        roads_signed = written(sign.destination_ref)
+        towards = ": ".join(
+            filter(None, (roads_signed * (roads_signed != street), written(";".join(places), ", ")))
+        )
+    if not (street or towards) and is_slip(roads, link) and manoeuvre in _SIGNED:
+        beyond = next((a for a in route[cue.onto :] if not is_slip(roads, a)), link)
+        towards = _name(roads, beyond)
+    return Step(
+        _KINDS.get(manoeuvre) or side or "straight",
+        street,
+        roads.node_position(roads.tail.item(route[cue.start])),
+        None,
+        cue.exit,
+        manoeuvre,
+        side,
+        written(sign.exit_number) if manoeuvre in _SIGNED else "",
+        ref * (ref != street),
+        towards,
+    )
+
+
+def _stop(roads: Roads, link: int, fraction: float, number: int) -> Step:
+    shapes, points = roads.shapes, roads.shapes.points(link)
+    along = np.abs(shapes.along[points] - shapes.along[points[0]])
+    x, y = (float(np.interp(fraction * along[-1], along, v[points])) for v in (shapes.x, shapes.y))
+    return Step("arrive", _name(roads, link), (x, y), None, manoeuvre="stop", number=str(number))

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from heapq import heappop, heappush
 
-import numpy as np
-
-from turnsp.roads.geometry import distance_m
+from turnsp.roads.geometry import METRES_PER_DEGREE
 from turnsp.roads.roads import Roads
 from turnsp.turns.movements import Movements
 from turnsp.turns.naming import Links
@@ -16,6 +14,7 @@ from turnsp.turns.u_turns import Spot
 
 JUNCTION_REACH_M = 40.0
 _STUB_M = 15.0
+_TIGHT_SPOTS = {int(Spot.JUNCTION), int(Spot.CROSSOVER)}
 _INSIDE = "no room for a U-turn inside a junction that bans a turn"
 _TWICE = "two U-turns do not undo a ban"
 
@@ -38,10 +37,10 @@ def dodge_rules(
                 found[links, ban.when] = _INSIDE
     if policy.u_turns == "points" and roads.shapes.geographic:
         junctions = {(roads.head.item(ban.links[at]), ban.when) for ban in bans for at in (0, -2)}
-        for junction, when in sorted(junctions):
-            for node in _nodes_near(roads, junction):
-                for links in _u_turns_at(roads, movements, table, node):
-                    found[links, when] = _INSIDE
+        nodes = {(node, when) for at, when in junctions for node in _nodes_near(roads, at)}
+        for node, when in sorted(nodes):
+            for links in _u_turns_at(roads, movements, table, node):
+                found[links, when] = _INSIDE
 
     def can_turn_back(link: int) -> bool:
         twin = roads.twin.item(link)
@@ -99,14 +98,15 @@ def _nodes_near(roads: Roads, junction: int) -> list[int]:
         for link in (*roads.links_from(node).tolist(), *roads.links_into(node).tolist()):
             if (further := distance + _length_m(roads, link)) <= 2 * JUNCTION_REACH_M:
                 heappush(queue, (further, roads.tail.item(link) + roads.head.item(link) - node))
-    nodes, x, y = np.array(sorted(joined)), roads.node_x, roads.node_y
-    is_near = distance_m(x[nodes], y[nodes], x[junction], y[junction]) <= JUNCTION_REACH_M
-    return nodes[is_near].tolist()
+    x, y = roads.node_position(junction)
+    squeeze, reach = math.cos(math.radians(y)), JUNCTION_REACH_M / METRES_PER_DEGREE
+    places = {node: roads.node_position(node) for node in sorted(joined)}
+    return [n for n, (a, b) in places.items() if math.hypot((a - x) * squeeze, b - y) <= reach]
 
 
 def _u_turns_at(roads: Roads, movements: Movements, table: TurnTable, node: int) -> Iterator[Links]:
     """Not those at dead ends and turning circles, where a driver has no choice or has the room."""
     for link in roads.links_into(node).tolist():
         for movement in range(movements.first[link], movements.first[link + 1]):
-            if table.spot.item(movement) in (Spot.JUNCTION, Spot.CROSSOVER):
+            if table.spot.item(movement) in _TIGHT_SPOTS:
                 yield link, movements.target.item(movement)

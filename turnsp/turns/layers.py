@@ -13,7 +13,7 @@ from turnsp.turns.naming import rule_nodes
 from turnsp.turns.rules import TurnRule
 from turnsp.turns.turn_table import Block
 from turnsp.turns.turns import Turns
-from turnsp.turns.u_turns import Spot
+from turnsp.turns.u_turns import Spot, crossover_links
 
 _ARM_M = 20.0
 
@@ -51,9 +51,9 @@ def u_turn_points(turns: Turns) -> tuple[Ints, Bytes]:
     spot = np.zeros(roads.node_count, np.uint8)
     for kind in (Spot.DEAD_END, Spot.JUNCTION, Spot.TURNING_CIRCLE, Spot.CROSSOVER):
         spot[roads.head[movements.source[is_open & (table.spot == kind)]]] = kind
-    for entry, leave in table.crossovers[is_open[table.crossovers].all(axis=1)].tolist():
-        links = (movements.source[entry], movements.target[entry], movements.target[leave])
-        if links not in banned:
+    is_passable = (is_open[table.crossovers] | (table.crossovers < 0)).all(axis=1)
+    for row in table.crossovers[is_passable].tolist():
+        if (links := crossover_links(movements, row)) not in banned:
             spot[roads.head[links[0]]] = Spot.CROSSOVER
     spot[_one_node_of_each_roundabout(roads)] = Spot.ROUNDABOUT
     nodes = np.flatnonzero(spot).astype(np.int32)

@@ -72,7 +72,8 @@ def _classify(roads: Roads, source: Ints, target: Ints, angle: Singles, arms: In
     public = ~local[source] & ~local[target]
 
     kind = np.where(angle < 0, Kind.LEFT, Kind.RIGHT).astype(np.uint8)
-    one_way = roads.twin < 0
+    ring = roads.links_with(LinkFlag.ROUNDABOUT)
+    one_way = (roads.twin < 0) & ~ring
     same_name = (roads.street[source] == roads.street[target]) & (roads.street[source] > 0)
     # The two halves of a divided road are often drawn converging at a wide angle.
     is_sharp = (size >= U_TURN_DEGREES) | (same_name & (arms[node] == 3) & (size > _BEND_DEGREES))
@@ -91,7 +92,6 @@ def _classify(roads: Roads, source: Ints, target: Ints, angle: Singles, arms: In
     follows &= size + _CLEARLY_STRAIGHTER_DEGREES <= rivals[source]
     same_road_options = np.bincount(source[same_road & ~back], minlength=roads.link_count)
     follows &= same_road_options[source] == 1
-    ring = roads.links_with(LinkFlag.ROUNDABOUT)
     kind[(size <= STRAIGHT_DEGREES) | no_choice | follows | (ring[source] & ring[target])] = (
         Kind.STRAIGHT
     )

@@ -10,7 +10,7 @@ from turnsp.arrays import Bools, Bytes, Floats, Ints
 from turnsp.roads.roads import LinkFlag, NodeFlag, Roads
 from turnsp.turns.movements import Kind, Movements, reverses
 from turnsp.turns.rules import TurnPolicy, TurnRule
-from turnsp.turns.u_turns import Spot, find_crossovers, find_spots, signalised
+from turnsp.turns.u_turns import Spot, crossover_links, find_crossovers, find_spots, signalised
 
 _SHARP_DEGREES = 130
 _MAIN_ROAD_RANK = 3  # secondary roads and above
@@ -61,7 +61,7 @@ def build_turn_table(roads: Roads, movements: Movements, policy: TurnPolicy) -> 
 def crossover_rules(
     roads: Roads, movements: Movements, table: TurnTable, policy: TurnPolicy
 ) -> list[TurnRule]:
-    """Make the two turns through a median count as the U-turn that they add up to."""
+    """Make the turns through a median count as the U-turn that they add up to."""
     banned = policy.u_turns == "dead_ends"
     costs = roads.vehicle.definition.turn_costs
     if not (banned or (policy.turn_costs and costs.easy_u_turn)):
@@ -69,13 +69,14 @@ def crossover_rules(
     reason = Block.U_TURN.reason if banned else "a U-turn through the median"
     seconds = np.full(len(table.crossovers), costs.easy_u_turn)
     if roads.vehicle.definition.needs_room_to_turn:
-        widths = roads.shapes.lengths()[movements.target[table.crossovers[:, 0]]]
+        gaps = roads.shapes.lengths()[movements.target[table.crossovers[:, :-1]]]
+        widths = (gaps * (table.crossovers[:, 1:] >= 0)).sum(axis=1)
         seconds[widths < (roads.vehicle.length_m or 0.0)] = costs.u_turn
     wholes, rules = seconds / (roads.seconds_per_cost or 1.0), []
-    for (entry, leave), whole in zip(table.crossovers.tolist(), wholes.tolist(), strict=True):
-        links = (movements.source[entry], movements.target[entry], movements.target[leave])
-        cost = math.inf if banned else max(table.cost[leave], whole - table.cost[entry])
-        rules.append(TurnRule(tuple(map(int, links)), float(cost), "inferred", reason))
+    for row, whole in zip(table.crossovers.tolist(), wholes.tolist(), strict=True):
+        *earlier, last = (table.cost.item(movement) for movement in row if movement >= 0)
+        cost = math.inf if banned else max(last, whole - sum(earlier))
+        rules.append(TurnRule(crossover_links(movements, row), cost, "inferred", reason))
     return rules
 
 

@@ -9,6 +9,7 @@ from turnsp.roads.roads import LinkFlag, NodeFlag, Roads
 from turnsp.turns.movements import STRAIGHT_DEGREES, U_TURN_DEGREES, Kind, Movements, reverses
 
 _WIDEST_MEDIAN_M = 35.0
+_MOST_MEDIAN_LINKS = 3
 _SIGNAL_REACH_M = 40.0  # signals are often mapped at the stop line, short of the junction
 _TRUNK_RANK = 1
 _FAST_LIMIT_KMH = 78.0
@@ -74,27 +75,45 @@ def _is_fast(roads: Roads) -> Bools:
 
 
 def find_crossovers(roads: Roads, movements: Movements) -> Ints:
-    """Pairs of movements that together cross a median onto the opposite carriageway: (n, 2)."""
+    """Rows of movements that together cross a median onto the opposite carriageway.
+
+    A median may be cut by tram lines or signals, so short rows end in -1. The rows are sorted.
+    """
+    found = [np.empty((0, _MOST_MEDIAN_LINKS + 1), np.int32)]
     if not roads.shapes.geographic:
-        return np.empty((0, 2), np.int32)
+        return found[0]
     source, target, angle = movements.source, movements.target, movements.angle
     carriageway = (roads.twin < 0) & ~roads.links_with(LinkFlag.ROUNDABOUT | LinkFlag.LOCAL)
-    short = (roads.shapes.lengths() <= _WIDEST_MEDIAN_M) & ~roads.links_with(LinkFlag.ROUNDABOUT)
-    entries = np.flatnonzero(carriageway[source] & short[target] & (movements.kind != Kind.U_TURN))
-    counts = np.diff(movements.first)[target[entries]]
-    exits = expand(movements.first[target[entries]], counts)
-    entries = np.repeat(entries, counts)
-    before, gap, after = source[entries], target[entries], target[exits]
-
+    widths = np.where(roads.links_with(LinkFlag.ROUNDABOUT), np.inf, roads.shapes.lengths())
     start_bearing, end_bearing = roads.shapes.bearings
-    curve = (end_bearing[gap] - start_bearing[gap] + 180) % 360 - 180
-    swing = np.abs(angle[entries] + curve + angle[exits])
-    crosses = carriageway[after] & (movements.kind[exits] != Kind.U_TURN)
-    crosses &= np.abs(swing - 180) <= 180 - U_TURN_DEGREES
-    crosses &= roads.street[before] == roads.street[after]
-    crosses &= roads.rank[before] == roads.rank[after]
+    curve = (end_bearing - start_bearing + 180) % 360 - 180
+    is_turn, is_straight = movements.kind != Kind.U_TURN, movements.kind == Kind.STRAIGHT
+    carries_on = is_straight & carriageway[source] & carriageway[target]
+    carries_on &= (roads.street[source] == roads.street[target]) & (np.abs(angle) < 20)
+
     # A hairpin in a one-way road has no junctions; a crossover leaves one road and joins another.
-    crosses &= (movements.arms[roads.head[before]] >= 3) | (
-        np.abs(angle[entries]) > STRAIGHT_DEGREES
-    ) & (movements.kind[entries] != Kind.STRAIGHT)
-    return np.column_stack((entries[crosses], exits[crosses])).astype(np.int32)
+    leaves = (movements.arms[roads.head[source]] >= 3) | (
+        (np.abs(angle) > STRAIGHT_DEGREES) & ~is_straight
+    )
+    rows = np.flatnonzero(carriageway[source] & is_turn & leaves)[:, None]
+    for size in range(1, _MOST_MEDIAN_LINKS + 1):
+        rows = rows[widths[target[rows]].sum(axis=1) <= _WIDEST_MEDIAN_M]
+        gap = target[rows[:, -1]]
+        counts = np.diff(movements.first)[gap]
+        rows = np.column_stack((rows.repeat(counts, axis=0), expand(movements.first[gap], counts)))
+        rows = rows[is_turn[rows[:, -1]]]
+        before, after = source[rows[:, 0]], target[rows[:, -1]]
+        swing = np.abs(angle[rows].sum(axis=1) + curve[target[rows[:, :-1]]].sum(axis=1))
+        crosses = carriageway[after] & (np.abs(swing - 180) <= 180 - U_TURN_DEGREES)
+        crosses &= roads.street[before] == roads.street[after]
+        crosses &= roads.rank[before] == roads.rank[after]
+        padding = ((0, 0), (0, _MOST_MEDIAN_LINKS - size))
+        found.append(np.pad(rows[crosses], padding, constant_values=-1).astype(np.int32))
+        rows = rows[~crosses & ~carries_on[rows[:, 0]] & is_straight[rows[:, -1]]]
+    crossovers = np.concatenate(found)
+    return crossovers[np.argsort(crossovers[:, 0], kind="stable")]
+
+
+def crossover_links(movements: Movements, row: list[int]) -> tuple[int, ...]:
+    driven = (movements.target.item(movement) for movement in row if movement >= 0)
+    return movements.source.item(row[0]), *driven

@@ -1,0 +1,1 @@
+"""Turn-by-turn directions: a step wherever the traveller has something to decide."""
