@@ -62,7 +62,16 @@ def walk_cost(graph, rules, edges):
     return turns + sum(graph.edges[edge]["cost"] for edge in edges)
 
 
-def brute_force_cost(graph, rules, origin, destination, drive=None):
+def stops_made(nodes, stops):
+    """How many of the stops a walk passes, in their order."""
+    made = 0
+    for node in nodes:
+        while made < len(stops) and stops[made] == node:
+            made += 1
+    return made
+
+
+def brute_force_cost(graph, rules, origin, destination, drive=None, stops=()):
     """Try walks in order of cost. Two walks are alike only if their last four nodes are.
 
     With `drive(edge, time)`, the time is part of that too: a time-expanded search.
@@ -70,9 +79,10 @@ def brute_force_cost(graph, rules, origin, destination, drive=None):
     queue, seen, order = [(0, 0, (origin,))], set(), count(1)
     while queue:
         cost, _, nodes = heapq.heappop(queue)
-        if nodes[-1] == destination:
+        made = stops_made(nodes, stops)
+        if nodes[-1] == destination and made == len(stops):
             return cost
-        key = (nodes[-4:], round(cost, 9) if drive else None)
+        key = (nodes[-4:], made, round(cost, 9) if drive else None)
         if key in seen or cost > 400:
             continue
         seen.add(key)

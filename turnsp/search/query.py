@@ -70,6 +70,7 @@ class Work(Struct):
     # By link.
     factor: Floats  # the penalty; 1 at rest
     users: Longs  # one bit for each route that uses the link; 0 at rest
+    marks: Longs  # the same, for measuring overlap while `users` is taken
     # By node.
     visited_at: Ints  # -1 at rest
     # By pocket.
@@ -133,6 +134,7 @@ def new_work(graph: Graph, pockets: Pockets) -> Work:
         touched_count=counter(),
         factor=np.ones(links),
         users=np.zeros(links, np.int64),
+        marks=np.zeros(links, np.int64),
         visited_at=np.full(graph.node_count, -1, np.int32),
         access=pockets.access.copy(),
         aim=np.empty(ROW, np.float32),

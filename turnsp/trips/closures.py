@@ -119,7 +119,7 @@ def _touching(network: Network, shape: "Geometry") -> Ints:
 def _road_nearest(network: Network, x: float, y: float) -> Ints:
     """Both directions of the road, from junction to junction."""
     roads = network.roads
-    place = locate(roads, network.link_index, (y, x), "closed point")
+    place = locate(roads, network.link_index, (y, x), "closed point", any_road=True)
     if place.node is None:
         link = place.on_links[0][0]
     else:  # of the roads that meet there, the most important

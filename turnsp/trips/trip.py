@@ -27,7 +27,7 @@ class Trip(NamedTuple):
 
     def overlaps(self, paths: list[Path]) -> tuple[Floats, Floats]:
         """The overlap matrix, and the path-size factors."""
-        return overlaps(self.query.work.users, self.weight, paths)
+        return overlaps(self.query.work.marks, self.weight, paths)
 
 
 def plan_trip(

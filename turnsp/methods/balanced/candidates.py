@@ -151,10 +151,14 @@ def adopt(
     trail: Trail,
     candidate: int,
     route: int,
-) -> None:
-    """Make the candidate in a trail a chosen route, and charge the others for what they share."""
-    segments, users, size = corridor.segments, query.work.users, 0.0
+) -> bool:
+    """Make the candidate in a trail a chosen route, and charge the others for what they share.
+
+    Returns whether it drives some link twice.
+    """
+    segments, users, size, repeats = corridor.segments, query.work.users, 0.0, 0
     for position in range(trail.size[0]):
+        repeats |= users[trail.links[position]] >> route & 1
         users[trail.links[position]] |= 1 << route
         size += candidates.weight[trail.links[position]] * portion(trail, position)
     candidates.chosen[route], candidates.route_size[route], candidates.route_toll[route] = (
@@ -170,3 +174,4 @@ def adopt(
         candidates.segment_shared[segment * len(candidates.chosen) + route] = shared
     for other in range(candidates.count[0]):
         _add_up_shared(candidates, other, route)
+    return repeats > 0

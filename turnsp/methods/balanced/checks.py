@@ -11,6 +11,7 @@ from turnsp.methods.balanced.candidates import (
 )
 from turnsp.methods.balanced.corridor import Corridor
 from turnsp.methods.balanced.detours import find_long_way_round, find_short_cut
+from turnsp.methods.balanced.proposals import Terms
 from turnsp.methods.balanced.shapes import Layout, find_doubling_back, find_off_and_on
 from turnsp.search.query import Query
 from turnsp.search.walk import needless_loop_end, portion, walk
@@ -23,8 +24,7 @@ def check(
     candidates: Candidates,
     layout: Layout,
     candidate: int,
-    max_overlap: float,
-    max_cost: float,
+    terms: Terms,
 ) -> bool:
     """Lay a candidate in `Work.trail`, make its figures exact, and say whether it is admissible."""
     trail, segments, size = query.work.trail, corridor.segments, 0
@@ -36,14 +36,14 @@ def check(
     candidates.cost[candidate] = walk(query, trail)
     if candidates.verdict[candidate] == ESTIMATED:
         candidates.verdict[candidate] = MEASURED
-    if not candidates.cost[candidate] <= max_cost:
+    if not candidates.cost[candidate] <= terms.max_cost:
         return False
     for route in range(len(candidates.chosen)):
         _measure(query, candidates, candidate, route)
-        if overlap_with(candidates, candidate, route) > max_overlap:
+        if overlap_with(candidates, candidate, route) > terms.max_overlap:
             return False
     if candidates.verdict[candidate] == MEASURED:
-        first, last = _find_silly_piece(query, corridor, layout, max_cost)
+        first, last = _find_silly_piece(query, corridor, layout, terms.usual_cost)
         candidates.verdict[candidate] = SENSIBLE if first < 0 else SILLY
         _toll(query, corridor, candidates, first, last)
     return candidates.verdict[candidate] != SILLY
@@ -66,14 +66,14 @@ def _measure(query: Query, candidates: Candidates, candidate: int, route: int) -
 
 @inline_kernel
 def _find_silly_piece(
-    query: Query, corridor: Corridor, layout: Layout, max_cost: float
+    query: Query, corridor: Corridor, layout: Layout, usual_cost: float
 ) -> tuple[int, int]:
     trail, best = query.work.trail, corridor.best
     first = last = needless_loop_end(query, trail)
     if first < 0:
-        first, last = find_long_way_round(
-            query, best, trail, 2 * max_cost / best.left[best.size[0] - 1]
-        )
+        cost = trail.left[trail.size[0] - 1]
+        stretch = (cost if cost > usual_cost else usual_cost) / best.left[best.size[0] - 1]
+        first, last = find_long_way_round(query, best, trail, 2 * stretch)
     if first < 0 and layout.is_known:
         first, last = find_doubling_back(query, layout, trail)
     if first < 0 and layout.is_known:

@@ -16,14 +16,18 @@ from turnsp.settings import Settings
 from turnsp.trips.trip import Trip
 
 _SWAPS, _PENALTY_IN_A_SWAP = 4, 3.0
+_PENALTY_WORTH_RECONSIDERING = 1.5
 
 
 def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     if settings.k == 1:
         return Outcome([trip.plan.best], StopReason.FOUND_ALL)
-    selection = Selection(trip, settings.k, settings.max_stretch)
+    selection = Selection(trip, settings, settings.max_stretch)
     terms = selection.terms(settings.max_overlap, settings.max_stretch, settings.gentle_penalty)
     paths = _fill_up(selection, terms, settings.k)
+    if len(paths) > 2 and settings.gentle_penalty > _PENALTY_WORTH_RECONSIDERING:
+        _reconsider(selection, terms)
+        paths = _fill_up(selection, terms, settings.k)
     if 1 < len(paths) < settings.k:
         paths = _make_room(selection, terms, settings)
     reason = StopReason.FOUND_ALL if len(paths) == settings.k else _limit(selection, terms, paths)
@@ -35,6 +39,14 @@ def _fill_up(selection: Selection, terms: Terms, k: int) -> list[Path]:
     while len(selection.paths) < k and selection.fill(len(selection.paths), terms):
         pass
     return [*selection.paths.values()]
+
+
+def _reconsider(selection: Selection, terms: Terms) -> None:
+    """Choose each alternative again, now that those after it are known."""
+    for place in range(1, len(selection.paths)):
+        old = selection.withdraw(place)
+        if not selection.fill(place, terms):
+            selection.put(place, *old)
 
 
 def _make_room(selection: Selection, terms: Terms, settings: Settings) -> list[Path]:

@@ -17,13 +17,13 @@ def find_near_misses(
 ) -> list[tuple[Path, dict[str, float]]]:
     """Each with the limits that it passes, and the value that each of those would need."""
     ladder = _ladder(settings)
-    selection, misses = Selection(trip, settings.k, ladder[-1][1]), []
+    selection, misses = Selection(trip, settings, ladder[-1][1]), []
     for place, path in enumerate(paths[1:], 1):
         selection.put(place, path, 0)  # no candidate but the best need be known as chosen
     for max_overlap, max_stretch in ladder:
         terms = selection.terms(max_overlap, max_stretch, settings.gentle_penalty)
         while (place := len(selection.paths)) < settings.k and selection.fill(place, terms):
-            if exceeds := _exceeds(selection, place, len(paths), settings):
+            if exceeds := _exceeds(selection, selection.paths[place], paths, settings):
                 misses.append((selection.paths[place], exceeds))
             else:
                 selection.set_aside(place)
@@ -41,16 +41,15 @@ def _ladder(settings: Settings) -> list[tuple[float, float]]:
     return ladder
 
 
-def _exceeds(selection: Selection, place: int, routes: int, settings: Settings) -> dict[str, float]:
-    """The limits that the route in a place passes, beside the first `routes` alone."""
-    candidates, best = selection.candidates, selection.paths[0].left.item(-1)
-    candidate, overlap = candidates.chosen.item(place), 0.0
-    for route in range(routes):
-        shared = candidates.shared.item(candidate * settings.k + route)
-        if shorter := min(candidates.route_size.item(place), candidates.route_size.item(route)):
-            overlap = max(overlap, shared / shorter)
-    stretch = selection.paths[place].left.item(-1) / best if best else 1.0
-    needs = {"max_overlap": overlap, "max_stretch": stretch}
+def _exceeds(
+    selection: Selection, miss: Path, paths: list[Path], settings: Settings
+) -> dict[str, float]:
+    """The limits that a near miss passes, beside the routes that keep them."""
+    best = paths[0].left.item(-1)
+    needs = {
+        "max_overlap": selection.overlap(miss, paths),
+        "max_stretch": miss.left.item(-1) / best if best else 1.0,
+    }
     return {
         name: need for name, need in needs.items() if need > getattr(settings, name) * (1 + TIE)
     }

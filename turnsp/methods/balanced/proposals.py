@@ -25,6 +25,7 @@ _RELIEF, _INSISTENCE = 0.6, 1.5
 class Terms(NamedTuple):
     max_overlap: float
     max_cost: float
+    usual_cost: float  # the caller's own limit, which a near miss may pass
     penalty: float  # for each unit of weight that is shared with a chosen route
     toll_step: float  # in the same unit
     rounds: int

@@ -1,0 +1,113 @@
+"""Trips with stops, against a search that shares no code with the engine."""
+
+import random
+from datetime import datetime
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import turnsp
+from tests import oracles
+from tests.scenario import grid
+
+METHODS = ["balanced", "paper", "yen"]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_first_route_is_the_optimum_over_all_legs(seed):
+    graph, rules, network = oracles.random_case(seed, nodes=7, links=19, turns=10, chains=10)
+    rng = random.Random(seed)
+    for _ in range(25):
+        origin, *stops, destination = places = rng.choices(range(7), k=rng.randint(3, 5))
+        if len({*places}) > 1:
+            expected = oracles.brute_force_cost(graph, rules, origin, destination, stops=stops)
+            assert oracles.best_cost(network, origin, destination, via=stops) == expected, places
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(10))
+def test_every_route_is_legal_and_makes_every_stop(seed, method):
+    graph, rules, network = oracles.random_streets(seed)
+    rng, several = random.Random(seed), 0
+    for _ in range(6):
+        origin, *stops, destination = rng.sample([*graph], rng.randint(3, 5))
+        if oracles.best_cost(network, origin, destination, via=stops) is None:
+            continue
+        routes = turnsp.alternatives(network, origin, destination, via=stops, method=method)
+        several += len(routes) > 1
+        assert len({tuple(route.links) for route in routes}) == len(routes)
+        for route in routes:
+            assert oracles.stops_made(route.nodes, stops) == len(stops)
+            assert (route.nodes[0], route.nodes[-1]) == (origin, destination)
+            assert route.cost == pytest.approx(oracles.walk_cost(graph, rules, route.links))
+            assert route.stretch <= 1.4 + 1e-9 or method != "balanced"
+        for a, b in combinations(range(len(routes)) if method == "balanced" else (), 2):
+            assert max(routes.overlap[a][b], routes.overlap[b][a]) <= 0.5 + 1e-9
+    assert several
+
+
+def test_stops_part_way_along_links_are_passed_in_order(helsinki):
+    rng, roads, checked = random.Random(1), helsinki.roads, 0
+    while checked < 40:
+        lines = [roads.shapes.line(link) for link in rng.sample(range(roads.link_count), 4)]
+        origin, *stops, destination = (tuple(line[:2].mean(axis=0)[::-1]) for line in lines)
+        try:
+            routes = turnsp.alternatives(helsinki, origin, destination, via=stops)
+        except turnsp.NoRouteError:
+            continue
+        checked += 1
+        for route in routes:
+            assert route.stop_positions == sorted(route.stop_positions)
+            for (position, at), stop in zip(route.stop_positions, route.stops, strict=True):
+                link = route.path.links[position]
+                assert stop.node is not None or (link, at) in stop.on_links
+
+
+def test_a_ban_holds_at_a_stop(scenario):
+    town = scenario("a b c\n  d e", "ab bc bd de ec", [("ab", "b", "bd", "no_right_turn")])
+    assert town.best("ad", via=[town.places["b"]]) == "abced"
+
+
+def test_a_stop_up_a_dead_end_is_no_detour(scenario):
+    town = scenario("a   b   c\n    s\n\nd       e", "abc bs adec")
+    assert town.spell(town.routes("ac", via=[town.places["s"]])[0]) == "absbc"
+
+
+def test_a_round_trip_needs_a_stop(scenario):
+    picture, ways, corners = grid(5)
+    town = scenario(picture, ways)
+    routes = town.routes(corners[0] * 2, via=[town.places[corners[1]]])
+    assert len(routes) >= 3
+    assert all(route.length_m == pytest.approx(1600, rel=0.3) for route in routes)
+    with pytest.raises(turnsp.InputError, match="same place"):
+        town.routes(corners[0] * 2)
+
+
+def test_the_clock_runs_on_through_a_stop(scenario):
+    shut = {"access:conditional": "no @ (08:02-09:00)"}
+    town = scenario(
+        "s" + " " * 30 + "a b c\n" + " " * 33 + "d e", {"sab": {}, "bc": shut, "bdec": {}}
+    )
+    depart = datetime(2026, 3, 2, 8)
+    assert town.best("ac", depart=depart) == "abc"
+    assert town.best("ac", depart=depart, via=[town.places["s"]]) == "asabdec"
+
+
+def test_the_stop_that_cannot_be_reached_is_named(scenario):
+    town = scenario("a b c\n\n\n\n\ny z", "abc yz")
+    with pytest.raises(turnsp.NoRouteError, match="stop 2 is cut off"):
+        town.routes("ac", via=[town.places["b"], town.places["z"]])
+    with pytest.raises(turnsp.InputError, match="stop 1"):
+        town.routes("ac", via=[(10.0, 10.0)])
+
+
+def test_stops_are_recorded_in_the_geojson(sioux_falls):
+    routes = turnsp.alternatives(sioux_falls, 1, 20, via=np.array([13, 10]))
+    assert routes.to_geojson()["turnsp"]["parameters"]["via"] == [13, 10]
+
+
+@pytest.mark.parametrize("via", [(60.17, 24.94), "13", 13, {10, 13}, [10] * 26])
+def test_bad_stops_are_refused(sioux_falls, via):
+    with pytest.raises(turnsp.InputError, match="via"):
+        turnsp.alternatives(sioux_falls, 1, 20, via=via)
