@@ -46,14 +46,27 @@ def route_warnings(network: Network, settings: Settings, paths: list[Path]) -> l
                 ]
                 warnings.append(f"{_which(marked)} {what}{_streets(roads, marked)}. {advice}")
     timetable = roads.link_timetable
-    if settings.depart is None and timetable is not None and timetable[links].any():
-        marked = [path.links[timetable[path.links] > 0] for path in paths]
-        rules = [_timed_rule(roads, link, timetable[link]) for link in np.concatenate(marked)]
-        warnings.append(
-            f"{_which(marked)} a road with timed rules ({_first_few(rules, '; ')}). With no "
-            "departure time, a road is taken as it is outside those times."
-        )
+    if timetable is not None and timetable[links].any():
+        warnings += _timed_warnings(roads, timetable, paths, has_clock=settings.depart is not None)
     return warnings
+
+
+def _timed_warnings(
+    roads: Roads, timetable: Ints, paths: list[Path], *, has_clock: bool
+) -> list[str]:
+    is_unsettled = np.array([each.is_uncertain or not has_clock for each in roads.timetables])
+    is_unsettled[0] = False
+    marked = [path.links[is_unsettled[timetable[path.links]]] for path in paths]
+    rules = [_timed_rule(roads, link, timetable[link]) for link in np.concatenate(marked)]
+    if not rules:
+        return []
+    named = _first_few(rules, "; ")
+    if has_clock:
+        return [f"{_which(marked)} a road that may be closed at times that are not known ({named})."]
+    return [
+        f"{_which(marked)} a road with timed rules ({named}). With no departure time, a road is "
+        "taken as it is outside those times."
+    ]
 
 
 def _timed_rule(roads: Roads, link: int, timetable: int) -> str:

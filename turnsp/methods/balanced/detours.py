@@ -4,6 +4,7 @@ import numpy as np
 
 from turnsp.compiled import inline_kernel, leaf_kernel
 from turnsp.methods.balanced.corridor import Corridor
+from turnsp.search.clock import is_banned
 from turnsp.search.link_search import search
 from turnsp.search.query import Query, Spots, Trail, add_spot
 from turnsp.search.scope import Scope
@@ -12,6 +13,7 @@ from turnsp.search.scope import Scope
 # Slightly longer pieces are examined, since a tenth seldom starts and ends at junctions.
 _PIECE = 0.11
 _SAVING = 0.02
+_DOUBT = 0.01
 NO_PIECE = (-1, -1)
 
 
@@ -27,20 +29,12 @@ def find_short_cut(query: Query, corridor: Corridor, trail: Trail) -> tuple[int,
         begins = trail.left[before] if before >= 0 else 0.0
         while after < size and _reaches(trail, after + 1) - begins <= _PIECE * total:
             after += 1
-        if after == previous or _most_saved(corridor, trail, before, after) <= _SAVING * total:
+        if after == previous or _most_saved(corridor, trail, before, after) <= _DOUBT * total:
             continue
-        scope = Scope(
-            max_cost=_reaches(trail, after) - _SAVING * total,
-            deadline=np.inf,
-            guided=False,
-            trespass=False,
-        )
-        if search(
-            query,
-            _starts_of_piece(query, trail, before),
-            _ends_of_piece(query, trail, after),
-            scope,
-        ):
+        starts, ends = _starts_of_piece(query, trail, before), _ends_of_piece(query, trail, after)
+        max_cost = _reaches(trail, after) - _SAVING * total
+        scope = Scope(max_cost=max_cost, deadline=np.inf, guided=False, trespass=False)
+        if search(query, starts, ends, scope):
             return before + 1, after - 1
     return NO_PIECE
 
@@ -80,22 +74,33 @@ def _most_saved(corridor: Corridor, trail: Trail, before: int, after: int) -> fl
 def _starts_of_piece(query: Query, trail: Trail, before: int) -> Spots:
     if before < 0:
         return query.work.starts
-    query.work.side_starts.count[0] = 0
-    add_spot(
-        query.work.side_starts, trail.states[before], 1.0, trail.left[before], trail.time[before]
-    )
-    return query.work.side_starts
+    graph, starts, state = query.graph, query.work.side_starts, trail.states[before]
+    starts.count[0] = 0
+    for turn in range(graph.first_turn[state], graph.first_turn[state + 1]):
+        if _is_open(query, turn, trail.time[before]):
+            cost, own = trail.left[before] + graph.turn_cost[turn], trail.entered[before + 1]
+            add_spot(starts, graph.turn_to[turn], 0.0, min(cost, own), trail.time[before])
+    return starts
 
 
 @inline_kernel
 def _ends_of_piece(query: Query, trail: Trail, after: int) -> Spots:
     if after == trail.size[0]:
         return query.work.ends
-    ends, state = query.work.side_ends, trail.states[after]
+    ends, arcs, state = query.work.side_ends, query.backward_arcs, trail.states[after]
     ends.count[0] = 0
+    for arc in range(arcs.first[state], arcs.first[state + 1]):
+        if arcs.other[arc] != trail.states[after - 1] and _is_open(query, arcs.turn[arc], trail.time[after - 1]):
+            add_spot(ends, arcs.other[arc], 1.0, 0.0, 0.0)
     add_spot(ends, state, 0.0, 0.0, 0.0)
     add_spot(ends, state - state % query.graph.leg_states + trail.links[after], 0.0, 0.0, 0.0)
     return ends
+
+
+@inline_kernel
+def _is_open(query: Query, turn: int, time: float) -> bool:
+    graph = query.graph
+    return graph.turn_cost[turn] < np.inf and not is_banned(query.clock, graph.turn_timetable[turn], time)
 
 
 @inline_kernel
