@@ -16,7 +16,7 @@ import shapely
 
 import turnsp
 from benchmarks.common import print_table
-from benchmarks.engines import Line, Osrm, Turnsp, Valhalla
+from benchmarks.engines import Line, Osrm, Turnsp, Valhalla, sorted_pbf
 
 _NEAR_M, _SHARE = 35.0, 0.9
 _METRES_A_DEGREE = 111_195
@@ -54,16 +54,17 @@ def held(engine: Any, traces: list[np.ndarray]) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("osm", type=Path, help="a sorted .osm.pbf")
+    parser.add_argument("osm", type=Path)
     parser.add_argument("traces", type=Path, help="a CSV with a wkt column")
     given = parser.parse_args()
     network, traces = turnsp.load(given.osm), read_traces(given.traces)
     with tempfile.TemporaryDirectory() as scratch:
+        pbf = sorted_pbf(given.osm, Path(scratch))
         engines = [
             Turnsp(network),
             Turnsp(network, "turnsp, Op 0.75", max_overlap=0.75),
-            Osrm(given.osm, Path(scratch)),
-            Valhalla(given.osm, Path(scratch)),
+            Osrm(pbf, Path(scratch)),
+            Valhalla(pbf, Path(scratch)),
         ]
         shares = {engine.name: held(engine, traces) for engine in engines}
     rows = [

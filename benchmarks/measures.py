@@ -10,6 +10,9 @@ import shapely
 import turnsp
 from benchmarks.common import Point
 from benchmarks.engines import Line
+from turnsp.search.paths import lay
+from turnsp.settings import Settings
+from turnsp.trips.trip import open_trip, plan_through
 
 OP = 0.5
 _METRES_A_DEGREE = 111_195
@@ -45,9 +48,11 @@ def agreement(line: Line, other: Line) -> float:
     return ours.intersection(theirs.buffer(_SAME_ROAD_M)).length / ours.length
 
 
-def has_detour(route: turnsp.Route) -> bool:
-    """Whether some tenth takes a quarter longer than a fresh search between its two ends."""
-    arrives, points = np.array(route.elapsed_s), route.coordinates
+def short_cuts(route: turnsp.Route) -> list[bool]:
+    """For each tenth that takes a quarter longer than a fresh search between its two ends:
+    whether the route could have taken that way. A turn rule at either end may forbid it.
+    """
+    arrives, points, found = np.array(route.elapsed_s), route.coordinates, []
     # A search from a junction does not pay for the turn there, so neither does the piece.
     leaves = arrives.copy()
     leaves[np.searchsorted(arrives, route.path.left[:-1] - 1e-9)] = route.path.entered[1:]
@@ -55,11 +60,17 @@ def has_detour(route: turnsp.Route) -> bool:
     for start in np.unique(np.searchsorted(arrives, np.arange(0, 9 * tenth, tenth / 8))):
         end = min(np.searchsorted(arrives, leaves[start] + tenth), len(points) - 1)
         try:
-            best = turnsp.alternatives(route.network, points[start][::-1], points[end][::-1], k=1)[
-                0
-            ]
+            (best,) = turnsp.alternatives(route.network, points[start][::-1], points[end][::-1], 1)
         except turnsp.TurnspError:
             continue
         if arrives[end] - leaves[start] > max(1.25 * best.cost, 0.9 * tenth):
-            return True
-    return False
+            first, last = np.searchsorted(route.path.left, arrives[[start, end]] + [1e-6, -1e-6])
+            links = route.path.links
+            found.append(_is_legal(route, [*links[:first], *best.path.links, *links[last + 1 :]]))
+    return found
+
+
+def _is_legal(route: turnsp.Route, links: list[int]) -> bool:
+    network, settings = route.network, Settings()
+    with open_trip(network, plan_through(network, route.places, settings), settings) as trip:
+        return lay(trip.query, trip.query.work.trail, np.array(links)) < np.inf

@@ -12,12 +12,11 @@ from statistics import mean, median
 from typing import Any
 
 import numpy as np
-import osmium
 
 import turnsp
 from benchmarks import measures
 from benchmarks.common import Trip, print_table, random_trips, read_trips, run_python, timed
-from benchmarks.engines import Line, NetworkX, Osrm, Turnsp, Valhalla
+from benchmarks.engines import Line, NetworkX, Osrm, Turnsp, Valhalla, sorted_pbf
 from benchmarks.opening import open_in_process
 from turnsp.trips.prepared import prepare
 
@@ -78,11 +77,10 @@ def report_quality(network: turnsp.Network, trips: list[Trip], results: dict[str
     ours = results["turnsp"][0]
     trips = [trip for trip, lines in zip(trips, ours, strict=True) if lines]
     found = [turnsp.alternatives(network, *trip) for trip in trips]
-    detours = [measures.has_detour(route) for routes in found for route in routes[1:]]
-    print(f"Alternatives with a detour: {sum(detours)} of {len(detours)}")
+    cuts = [measures.short_cuts(route) for routes in found for route in routes[1:]]
     print(
-        f"Best routes failing the same test: {sum(measures.has_detour(r[0]) for r in found)} of "
-        f"{len(found)}"
+        f"Alternatives with a detour: {sum(map(any, cuts))} of {len(cuts)}; "
+        f"{sum(map(bool, cuts))} with those that turn rules force"
     )
     print(f"Answers that break a limit: {sum(len(measures.usable(a, 1.4)) < len(a) for a in ours)}")
     print(
@@ -151,11 +149,7 @@ def main() -> None:
     trips = read_trips(given.trips) if given.trips else random_trips(network)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        pbf = folder / "sorted.osm.pbf"  # the peers read nothing else
-        with osmium.SimpleWriter(pbf) as writer:
-            merger = osmium.MergeInputReader()
-            merger.add_file(str(given.osm))
-            merger.apply(writer, simplify=True)
+        pbf = sorted_pbf(given.osm, folder)
         osrm, valhalla = Osrm(pbf, folder), Valhalla(pbf, folder)
         print(
             f"{network!r}. Building: OSRM {osrm.build_s:.1f} s, Valhalla {valhalla.build_s:.1f} s\n"

@@ -21,8 +21,7 @@ def offsets(counts: Array) -> Ints:
 
 def group_by(keys: Array, size: int) -> tuple[Ints, Ints]:
     """Return `first, members`: `members[first[k]:first[k + 1]]` are the positions of key `k`."""
-    # Sorting numbers that carry their own position is several times quicker than a stable argsort.
-    members = np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))).astype(np.int32)
+    members = np.argsort(keys, kind="stable").astype(np.int32)
     return offsets(np.bincount(keys, minlength=size)), members
 
 

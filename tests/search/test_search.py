@@ -252,3 +252,18 @@ def test_extreme_settings_work(sioux_falls, method):
     routes = turnsp.alternatives(sioux_falls, 1, 20, 50, 1e-300, 20, method, 10)
     assert routes[0].cost == 1260
     assert np.isfinite(routes.overlap).all()
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_edits_one_after_another_match_a_fresh_search(seed):
+    """Each keeps the landmarks and the scratch space of the last, whether it bans or frees."""
+    graph, rules, network = oracles.random_streets(seed, size=6)
+    rng = np.random.default_rng(seed)
+    turns = [*rules, *((u, v, w) for u, v in graph.edges() for w in graph[v])]
+    for _ in range(12):
+        turn, cost = turns[rng.integers(len(turns)) // 3], rng.choice([math.inf, 0, 9]).item()
+        rules[turn], network = cost, network.with_turns([(*turn, cost)])
+        for trip in ((turn[0], turn[2]), rng.choice(len(graph), 2, replace=False).tolist()):
+            if trip[0] != trip[1]:
+                expected = oracles.turn_graph_cost(graph, rules, *trip)
+                assert oracles.best_cost(network, *trip) == pytest.approx(expected)

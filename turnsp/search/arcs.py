@@ -3,6 +3,7 @@
 import numpy as np
 
 from turnsp.arrays import Floats, Ints, Singles, group_by
+from turnsp.compiled import kernel
 from turnsp.structs import Struct
 from turnsp.turns.graph import Graph
 
@@ -14,6 +15,10 @@ class Arcs(Struct):
     turn: Ints
 
 
+class Costs(Struct):
+    of: Floats
+
+
 def turn_sources(graph: Graph) -> Ints:
     states = np.arange(len(graph.state_link), dtype=np.int32)
     return np.repeat(states, np.diff(graph.first_turn))
@@ -21,12 +26,45 @@ def turn_sources(graph: Graph) -> Ints:
 
 def turn_arcs(graph: Graph, link_cost: Floats) -> tuple[Arcs, Arcs]:
     """Forward and backward arcs, at what they cost with no departure time."""
-    cost = (graph.turn_cost + link_cost[graph.state_link][graph.turn_to]).astype(np.float32)
-    cost[graph.turn_timetable > 0] = np.inf
-    forward = Arcs(graph.first_turn, graph.turn_to, cost, np.arange(len(cost), dtype=np.int32))
-    return forward, arcs_from(graph.turn_to, turn_sources(graph), cost, len(graph.state_link))
+    forward = _room(len(graph.state_link), len(graph.turn_to))
+    forward = Arcs(graph.first_turn, graph.turn_to, forward.cost, forward.turn)
+    _price(graph, Costs(link_cost), forward)
+    return forward, reversed_arcs(forward)
 
 
 def arcs_from(source: Ints, target: Ints, cost: Singles, state_count: int) -> Arcs:
     first, order = group_by(source, state_count)
     return Arcs(first, target[order], cost[order], order)
+
+
+def reversed_arcs(arcs: Arcs) -> Arcs:
+    backward = _room(len(arcs.first) - 1, len(arcs.other))
+    _reverse(arcs, backward)
+    return backward
+
+
+def _room(states: int, arcs: int) -> Arcs:
+    other, turn = np.empty((2, arcs), np.int32)
+    return Arcs(np.zeros(states + 1, np.int32), other, np.empty(arcs, np.float32), turn)
+
+
+@kernel
+def _price(graph: Graph, links: Costs, arcs: Arcs) -> None:
+    for turn in range(len(graph.turn_to)):
+        cost = graph.turn_cost[turn] + links.of[graph.state_link[graph.turn_to[turn]]]
+        arcs.cost[turn], arcs.turn[turn] = np.inf if graph.turn_timetable[turn] else cost, turn
+
+
+@kernel
+def _reverse(arcs: Arcs, backward: Arcs) -> None:
+    """A counting sort, since every edit, closure and stop waits for it."""
+    states, first = len(arcs.first) - 1, backward.first
+    for arc in range(len(arcs.other)):
+        first[arcs.other[arc]] += 1
+    for state in range(states):
+        first[state + 1] += first[state]
+    for state in range(states - 1, -1, -1):
+        for arc in range(arcs.first[state + 1] - 1, arcs.first[state] - 1, -1):
+            at = first[arcs.other[arc]] = first[arcs.other[arc]] - 1
+            backward.other[at], backward.cost[at] = state, arcs.cost[arc]
+            backward.turn[at] = arcs.turn[arc]

@@ -9,7 +9,7 @@ import numpy as np
 
 from turnsp.arrays import Bools, Floats, Ints, Singles, expand
 from turnsp.compiled import kernel
-from turnsp.search.arcs import Arcs, arcs_from, turn_sources
+from turnsp.search.arcs import Arcs, Costs, arcs_from, reversed_arcs, turn_sources
 from turnsp.search.heap import Heap, new_heap, pop, push
 from turnsp.structs import ROW, Struct
 from turnsp.turns.graph import Graph
@@ -33,7 +33,8 @@ def choose_landmarks(graph: Graph) -> Landmarks:
     count = len(graph.tail)
     source, target = graph.state_link[turn_sources(graph)], graph.state_link[graph.turn_to]
     cost = (graph.turn_cost + graph.link_cost[target]).astype(np.float32)
-    both_ways = arcs_from(source, target, cost, count), arcs_from(target, source, cost, count)
+    forward = arcs_from(source, target, cost, count)
+    both_ways = forward, reversed_arcs(forward)
     outward, inward = _costs_from_main_part(graph, *both_ways)
     spread = outward + inward
     spread[np.isinf(spread)] = -1
@@ -97,19 +98,15 @@ def _costs_from_main_part(graph: Graph, forward: Arcs, backward: Arcs) -> tuple[
     return best
 
 
-class _Costs(Struct):
-    of_state: Floats
-
-
 def costs_from(arcs: Arcs, root: int, heap: Heap) -> Floats:
-    costs = _Costs(np.full(len(arcs.first) - 1, np.inf))
+    costs = Costs(np.full(len(arcs.first) - 1, np.inf))
     _dijkstra(arcs, root, heap, costs)
-    return costs.of_state
+    return costs.of
 
 
 @kernel
-def _dijkstra(arcs: Arcs, root: int, heap: Heap, costs: _Costs) -> None:
-    cost = costs.of_state
+def _dijkstra(arcs: Arcs, root: int, heap: Heap, costs: Costs) -> None:
+    cost = costs.of
     cost[root] = 0.0
     size = push(heap, 0, root, 0.0)
     while size:

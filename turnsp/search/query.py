@@ -116,9 +116,10 @@ def new_tree(slots: int) -> Tree:
     return Tree(cost, ints(slots), status, ints(slots), counter())
 
 
-def new_work(graph: Graph, pockets: Pockets) -> Work:
-    links, arcs = len(graph.tail), len(graph.turn_to) + ROW
-    slots = len(graph.state_link) + 1 + 2 * int(np.bincount(graph.tail).max())
+def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
+    """Room for any graph on these links that has up to so many states and turns."""
+    links, arcs = len(graph.tail), turns + ROW
+    slots = states + 1 + 2 * int(np.bincount(graph.tail).max())
     starts, ends, side_starts, side_ends = (
         Spots(counter(), ints(slots), *np.empty((3, slots))) for _ in range(4)
     )

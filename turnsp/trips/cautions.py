@@ -62,7 +62,7 @@ def _timed_warnings(
         return []
     named = _first_few(rules, "; ")
     if has_clock:
-        return [f"{_which(marked)} a road that may be closed at times that are not known ({named})."]
+        return [f"{_which(marked)} a road that may be closed at unknown times ({named})."]
     return [
         f"{_which(marked)} a road with timed rules ({named}). With no departure time, a road is "
         "taken as it is outside those times."

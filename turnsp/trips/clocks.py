@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, datetime
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Clocks:
             **day._asdict(),
         )
 
-    @property
+    @cached_property
     def static_cost(self) -> Floats:
         """By link, with no departure time."""
         clock = self.stopped

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,11 +18,10 @@ from turnsp.search.pockets import OPEN
 from turnsp.search.query import Query
 from turnsp.search.scope import Scope
 from turnsp.settings import Avoid
-from turnsp.trips.caches import Pool
 from turnsp.trips.clocks import with_business_on
 from turnsp.trips.closures import area_around, closure_name, closures_on
 from turnsp.trips.no_route import cause_of_no_route
-from turnsp.trips.prepared import Plan, Prepared, Workspace, prepare, terminals
+from turnsp.trips.prepared import Plan, Prepared, prepare, terminals
 from turnsp.trips.stops import graph_through
 
 
@@ -74,15 +72,13 @@ class Planner:
         origin, *stops, destination = fractions
         if stops:
             graph, starts, ends = graph_through(prepared, origin, stops, destination)
-            workspaces = Pool(partial(Workspace, prepared.on_graph(graph)))
+            tables = prepared.on_graph(graph)
         else:
             arrivals = {
-                state: at
-                for link, at in destination.items()
-                for state in (link, *prepared.copies.get(link, ()))
+                state: at for link, at in destination.items() for state in prepared.states_of(link)
             }
             starts, ends = terminals(origin), terminals(arrivals)
-            workspaces = prepared.workspaces
+            tables = prepared.tables
 
         # A trip from a junction of public roads has no business on the local ones that meet there.
         is_local, own = prepared.tables.graph.is_local.item, list[int]()
@@ -93,15 +89,16 @@ class Planner:
         pockets = [*map(pocket_of.item, own)]
         if any(map(prepared.tables.graph.is_private.item, own)):
             pockets += [way for pocket in pockets for way in prepared.ways_in.get(pocket, ())]
+        workspaces = prepared.workspaces.pool_for(tables.graph)
         with workspaces.borrow() as workspace:
-            query = workspace.query(clock)
+            query = workspace.query(tables, clock)
             set_spots(query.work.starts, *starts)
             set_spots(query.work.ends, *ends)
             best = self._search(query, np.array(pockets))
         if best is None:
             return None
         opened = np.concatenate((pockets, pocket_of[best.links]))
-        return Plan(places, workspaces, clock, starts, ends, opened[opened > 0], best)
+        return Plan(places, tables, workspaces, clock, starts, ends, opened[opened > 0], best)
 
     def _search(self, query: Query, opened: Longs) -> Path | None:
         access, pocket_of = query.work.access, query.pockets.of_link

@@ -1,8 +1,8 @@
-"""What the search works out once for a graph, and the scratch space that threads borrow."""
+"""What the search works out once for a graph."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 from weakref import ReferenceType
 
@@ -11,41 +11,20 @@ import numpy as np
 from turnsp.arrays import Bools, Floats, Longs
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
-from turnsp.search.arcs import Arcs, turn_arcs
+from turnsp.search.arcs import turn_arcs
 from turnsp.search.clock import Clock
-from turnsp.search.landmarks import Landmarks, choose_landmarks, connected_links, reuse_landmarks
+from turnsp.search.landmarks import choose_landmarks, connected_links, reuse_landmarks
 from turnsp.search.paths import Path
-from turnsp.search.pockets import Pockets, find_pockets, ways_in
-from turnsp.search.query import Query, new_work
+from turnsp.search.pockets import find_pockets, ways_in
 from turnsp.settings import Avoid
 from turnsp.traffic.profile import Profile
 from turnsp.trips.caches import Attached, Pool, Recent
 from turnsp.trips.clocks import Clocks
+from turnsp.trips.workspaces import Tables, Workspace, Workspaces
 from turnsp.turns.graph import Graph
 from turnsp.turns.turns import Turns
 
 _STEP_IN_LINKS = 0.3  # how far a tree grows in one round
-
-
-class Tables(NamedTuple):
-    """The first members of a `Query`."""
-
-    graph: Graph
-    forward_arcs: Arcs
-    backward_arcs: Arcs
-    landmarks: Landmarks
-    pockets: Pockets
-
-
-class Workspace:
-    def __init__(self, tables: Tables) -> None:
-        self._tables, self.work = tables, new_work(tables.graph, tables.pockets)
-        self._query: Query | None = None
-
-    def query(self, clock: Clock) -> Query:
-        if self._query is None or self._query.clock is not clock:
-            self._query = Query(*self._tables, clock, self.work)
-        return self._query
 
 
 class Terminals(NamedTuple):
@@ -64,7 +43,8 @@ class Plan:
     """The part of a trip that no slider changes."""
 
     places: tuple[Place, ...]  # the origin, any stops, and the destination
-    workspaces: Pool[Workspace]  # for the graph that the trip runs on
+    tables: Tables  # of the graph that the trip runs on
+    workspaces: Pool[Workspace]
     clock: Clock
     starts: Terminals
     ends: Terminals
@@ -86,12 +66,13 @@ class Prepared:
         self,
         tables: Tables,
         clocks: Clocks,
+        workspaces: Workspaces,
         closed: Bools | None = None,
         warnings: tuple[str, ...] = (),
     ) -> None:
         self.warnings = warnings  # about the closures
         self.tables, self.clocks, self.closed = tables, clocks, closed
-        self.workspaces = Pool(partial(Workspace, tables))
+        self.workspaces = workspaces
         self.plans: Recent[PlanKey, Plan] = Recent(32)
         self.plans_with_stops: Recent[PlanKey, Plan] = Recent(2)  # each holds a graph of its own
         self.closures: Recent[tuple[Avoid, ...], Prepared] = Recent(4)
@@ -107,20 +88,18 @@ class Prepared:
         graph = self.tables.graph
         shut = closed[graph.state_link][graph.turn_to]
         graph = replace(graph, turn_cost=np.where(shut, np.inf, graph.turn_cost))
-        return Prepared(self.on_graph(graph), self.clocks, closed, warnings)
+        return Prepared(self.on_graph(graph), self.clocks, self.workspaces, closed, warnings)
 
     @cached_property
     def tree_step(self) -> float:
         costs = self.tables.graph.link_cost
         return _STEP_IN_LINKS * float(costs.mean())
 
-    @cached_property
-    def copies(self) -> dict[int, list[int]]:
-        """By link: its extra states, where it has any."""
-        graph, copies = self.tables.graph, dict[int, list[int]]()
-        for state, link in enumerate(graph.state_link[len(graph.tail) :].tolist(), len(graph.tail)):
-            copies.setdefault(link, []).append(state)
-        return copies
+    def states_of(self, link: int) -> list[int]:
+        """The link itself, and its extra states."""
+        graph = self.tables.graph
+        extra = (graph.state_link[len(graph.tail) :] == link).nonzero()[0]
+        return [link, *(extra + len(graph.tail)).tolist()] if len(extra) else [link]
 
     @cached_property
     def ways_in(self) -> dict[int, set[int]]:
@@ -145,19 +124,26 @@ def prepare(network: Network, tables: Tables | None = None) -> Prepared:
 
 
 def prepare_turns(turns: Turns, tables: Tables | None = None) -> Prepared:
-    def make() -> Prepared:
+    return _PREPARED.get(
+        turns, lambda: _revise(turns) if turns.edits else _prepare_afresh(turns, tables)
+    )
+
+
+def _prepare_afresh(turns: Turns, tables: Tables | None) -> Prepared:
+    graph, clocks = turns.graph.arrays, Clocks(turns.roads, turns.graph.timetables)
+    if tables is None:
+        arcs = turn_arcs(graph, clocks.static_cost)
+        tables = Tables(graph, *arcs, choose_landmarks(graph), find_pockets(graph))
+    return Prepared(tables, clocks, Workspaces(graph, tables.pockets))
+
+
+def _revise(turns: Turns) -> Prepared:
+    """Keep what an edit leaves true."""
+    graph, unedited = turns.graph.arrays, prepare_turns(turns.unedited)
+    clocks = unedited.clocks
+    if turns.graph.timetables != turns.unedited.graph.timetables:
         clocks = Clocks(turns.roads, turns.graph.timetables)
-        return Prepared(tables or _tables(turns, clocks), clocks)
-
-    return _PREPARED.get(turns, make)
-
-
-def _tables(turns: Turns, clocks: Clocks) -> Tables:
-    graph = turns.graph.arrays
-    if turns.edits:
-        unedited = prepare_turns(turns.unedited).tables
-        landmarks = reuse_landmarks(unedited.landmarks, graph, turns.graph.revised)
-        pockets = unedited.pockets
-    else:
-        landmarks, pockets = choose_landmarks(graph), find_pockets(graph)
-    return Tables(graph, *turn_arcs(graph, clocks.static_cost), landmarks, pockets)
+    landmarks = reuse_landmarks(unedited.tables.landmarks, graph, turns.graph.revised)
+    arcs = turn_arcs(graph, clocks.static_cost)
+    tables = Tables(graph, *arcs, landmarks, unedited.tables.pockets)
+    return Prepared(tables, clocks, unedited.workspaces)

@@ -33,7 +33,7 @@ def graph_through(
     for leg, stop in enumerate(stops):
         for link in stop:
             onward = size * (legs_done(stops, leg, link, 0.0, 1.0) - leg)
-            for state in (link, *prepared.copies.get(link, ())):
+            for state in prepared.states_of(link):
                 turn_to[leg, first[state] : first[state + 1]] += onward
 
     ends = {
@@ -41,7 +41,7 @@ def graph_through(
         for link, at in destination.items()
         for leg in range(legs)
         if legs_done(stops, leg, link, 0.0, at) == len(stops)
-        for state in (link, *prepared.copies.get(link, ()))
+        for state in prepared.states_of(link)
     }
     # A first link is driven only in part, and may miss a stop on it: it is a state apart.
     starts = dict(enumerate(origin.values(), legs * size))

@@ -15,7 +15,8 @@ from turnsp.search.query import Query
 from turnsp.settings import Settings
 from turnsp.trips.closures import avoiding
 from turnsp.trips.planning import Planner, is_one_place, roles
-from turnsp.trips.prepared import Plan, PlanKey, Workspace, prepare
+from turnsp.trips.prepared import Plan, PlanKey, prepare
+from turnsp.trips.workspaces import Workspace
 
 
 class Trip(NamedTuple):
@@ -59,7 +60,7 @@ def plan_through(network: Network, places: tuple[Place, ...], settings: Settings
 @contextmanager
 def open_trip(network: Network, plan: Plan, settings: Settings) -> Iterator[Trip]:
     with plan.workspaces.borrow() as workspace:
-        query = workspace.query(plan.clock)
+        query = workspace.query(plan.tables, plan.clock)
         set_spots(query.work.starts, *plan.starts)
         set_spots(query.work.ends, *plan.ends)
         query.work.access[plan.open_pockets] = OPEN

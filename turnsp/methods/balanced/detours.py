@@ -13,7 +13,7 @@ from turnsp.search.scope import Scope
 # Slightly longer pieces are examined, since a tenth seldom starts and ends at junctions.
 _PIECE = 0.11
 _SAVING = 0.02
-_DOUBT = 0.01
+_DOUBT = 0.01  # a dear turn at either end can hide half of a saving
 NO_PIECE = (-1, -1)
 
 
@@ -26,8 +26,7 @@ def find_short_cut(query: Query, corridor: Corridor, trail: Trail) -> tuple[int,
     # -1 and `size` stand for the origin and the destination.
     for before in range(-1, size - 1):
         previous = after = after if after > before else before + 1
-        begins = trail.left[before] if before >= 0 else 0.0
-        while after < size and _reaches(trail, after + 1) - begins <= _PIECE * total:
+        while after < size and trail.left[after] - trail.entered[before + 1] <= _PIECE * total:
             after += 1
         if after == previous or _most_saved(corridor, trail, before, after) <= _DOUBT * total:
             continue
@@ -72,6 +71,7 @@ def _most_saved(corridor: Corridor, trail: Trail, before: int, after: int) -> fl
 
 @inline_kernel
 def _starts_of_piece(query: Query, trail: Trail, before: int) -> Spots:
+    """Every legal turn off the link before, at no more than the route's own turn there costs."""
     if before < 0:
         return query.work.starts
     graph, starts, state = query.graph, query.work.side_starts, trail.states[before]
@@ -85,12 +85,15 @@ def _starts_of_piece(query: Query, trail: Trail, before: int) -> Spots:
 
 @inline_kernel
 def _ends_of_piece(query: Query, trail: Trail, after: int) -> Spots:
+    """The link after, and the end of every other link from which one may turn into it."""
     if after == trail.size[0]:
         return query.work.ends
     ends, arcs, state = query.work.side_ends, query.backward_arcs, trail.states[after]
     ends.count[0] = 0
     for arc in range(arcs.first[state], arcs.first[state + 1]):
-        if arcs.other[arc] != trail.states[after - 1] and _is_open(query, arcs.turn[arc], trail.time[after - 1]):
+        if arcs.other[arc] != trail.states[after - 1] and _is_open(
+            query, arcs.turn[arc], trail.time[after - 1]
+        ):
             add_spot(ends, arcs.other[arc], 1.0, 0.0, 0.0)
     add_spot(ends, state, 0.0, 0.0, 0.0)
     add_spot(ends, state - state % query.graph.leg_states + trail.links[after], 0.0, 0.0, 0.0)
@@ -100,7 +103,9 @@ def _ends_of_piece(query: Query, trail: Trail, after: int) -> Spots:
 @inline_kernel
 def _is_open(query: Query, turn: int, time: float) -> bool:
     graph = query.graph
-    return graph.turn_cost[turn] < np.inf and not is_banned(query.clock, graph.turn_timetable[turn], time)
+    return graph.turn_cost[turn] < np.inf and not is_banned(
+        query.clock, graph.turn_timetable[turn], time
+    )
 
 
 @inline_kernel

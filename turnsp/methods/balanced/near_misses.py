@@ -1,5 +1,8 @@
 """The next most useful routes, when too few keep the limits."""
 
+from dataclasses import replace
+
+from turnsp.methods.balanced.choose import choose_routes
 from turnsp.methods.balanced.selection import Selection
 from turnsp.search.labels import TIE
 from turnsp.search.paths import Path
@@ -28,7 +31,12 @@ def find_near_misses(
             else:
                 selection.set_aside(place)
     selection.clear()
-    return misses
+    # The choice is greedy, so a looser limit now and then lets nothing in. Those are not offered.
+    return [
+        (path, exceeds)
+        for path, exceeds in misses
+        if len(choose_routes(trip, replace(settings, **exceeds)).paths) > len(paths)  # type: ignore[arg-type]
+    ]
 
 
 def _ladder(settings: Settings) -> list[tuple[float, float]]:

@@ -10,8 +10,9 @@ from turnsp.search.paths import lay
 from turnsp.search.pockets import OPEN
 from turnsp.search.trees import ROUNDING, Growth, grow
 from turnsp.trips.caches import Attached
-from turnsp.trips.prepared import Plan, Workspace, prepare
+from turnsp.trips.prepared import Plan, prepare
 from turnsp.trips.trip import Trip
+from turnsp.trips.workspaces import Workspace
 
 _PLATEAUS_FOR_FIVE_ROUTES = 200
 _SEARCHES_A_ROUTE = 150
@@ -20,8 +21,7 @@ _SMALL_CORRIDOR = 2000  # states; up to this many within the limit, the corridor
 
 class _Room:
     def __init__(self, trip: Trip) -> None:
-        graph = trip.query.graph
-        self.corridor = new_corridor(len(graph.state_link), len(graph.turn_to))
+        self.corridor = new_corridor(trip.workspace.states, trip.workspace.turns)
         self.corridor_of: tuple[weakref.ReferenceType[Plan], float, int] | None = None
         self.candidates = new_candidates(trip.weight, 1, 1, 1)
 

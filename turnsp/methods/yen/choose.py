@@ -19,8 +19,8 @@ from turnsp.search.scope import Scope
 from turnsp.search.walk import needless_loop_end, walk
 from turnsp.settings import Settings
 from turnsp.trips.caches import Attached
-from turnsp.trips.prepared import Workspace
 from turnsp.trips.trip import Trip
+from turnsp.trips.workspaces import Workspace
 
 _LOOPS_TOLERATED = 2000
 _STEMS: Attached[Workspace, Trail] = Attached()  # the route that is being branched from
