@@ -131,6 +131,11 @@ def test_an_isolated_car_park_routes_with_a_warning(scenario):
         town.routes("az")
 
 
+def test_a_private_road_that_leads_nowhere_does_not_hide_the_streets(scenario):
+    town = scenario(TOWN, {"abcfeda": {}, "yz": {"access": "private"}})
+    assert "400 m" in town.routes("ay").warnings[0]
+
+
 def test_a_street_that_bans_cut_off_routes_with_a_warning(scenario):
     town = scenario(TOWN, "ab bc cfeda bp", [("ab bc", "b", "bp", "no_entry")])
     assert (town.best("ap"), town.best("pa")) == ("ab", "pba")

@@ -2,6 +2,7 @@
 
 import math
 import random
+from datetime import datetime
 from itertools import pairwise
 
 import networkx as nx
@@ -11,6 +12,7 @@ import pytest
 import turnsp
 from tests.oracles import best_cost
 from turnsp.files import bundled
+from turnsp.roads.roads import LinkFlag
 
 
 @pytest.fixture(scope="module")
@@ -120,3 +122,85 @@ def test_an_undirected_graph_with_tuples_for_nodes():
 def test_a_bad_weight_names_the_edge(cost):
     with pytest.raises(turnsp.InputError, match=r"Edge \(1, 2\)"):
         turnsp.from_networkx(nx.DiGraph([(0, 1, {"w": 1}), (1, 2, {"w": cost})]), "w")
+
+
+def triangle(direct, node=None):
+    """From 1 to 3: through 2, by edges with these tags, or a longer way through 4."""
+    graph = nx.MultiDiGraph(crs="epsg:4326")
+    for number, (x, y) in enumerate([(0.0, 0), (0.002, 0), (0.004, 0), (0.002, 0.003)], 1):
+        graph.add_node(number, x=11 + x, y=48 + y, **(node or {} if number == 2 else {}))
+    graph.add_node(0, x=10.999, y=48)
+    graph.add_node(5, x=11.005, y=48)
+    street = {"highway": "residential", "length": 365}
+    for way, (u, v) in enumerate([(1, 2), (2, 3), (1, 4), (4, 3), (0, 1), (3, 5)]):
+        tags = street | ({"length": 150} | direct if 2 in (u, v) else {})
+        for ends, is_reversed in (((u, v), False), ((v, u), True)):
+            graph.add_edge(*ends, osmid=way + 1, oneway=False, reversed=is_reversed, **tags)
+    return graph
+
+
+def goes_direct(graph, trip=(0, 5), depart=None, **options):
+    network = turnsp.from_networkx(graph, "travel_time" if depart else "length", **options)
+    return 2 in turnsp.alternatives(network, *trip, k=1, depart=depart)[0].nodes
+
+
+@pytest.mark.parametrize(
+    ("tags", "open_to"),
+    [
+        ({}, "car truck bicycle foot"),
+        ({"highway": "steps"}, "foot"),
+        ({"highway": ["residential", "footway"]}, "foot"),
+        ({"highway": "['steps', 'service']"}, "foot"),
+        ({"highway": "cycleway"}, "bicycle"),
+        ({"highway": "service"}, "bicycle foot"),
+        ({"highway": "construction"}, ""),
+        ({"access": "no"}, ""),
+        ({"access": ["yes", "private"]}, ""),
+        ({"access": math.nan}, "car truck bicycle foot"),
+        ({"maxheight": "3"}, "car bicycle foot"),
+        ({"highway": "a class of the user's own"}, "car truck bicycle foot"),
+    ],
+)
+def test_edges_are_judged_as_ways_in_a_file_are(tags, open_to):
+    vehicles = ("car", "truck", "bicycle", "foot")
+    assert [v for v in vehicles if goes_direct(triangle(tags), vehicle=v)] == open_to.split()
+
+
+def test_barriers_timed_roads_and_implied_one_ways_count():
+    assert not goes_direct(triangle({}, {"barrier": "bollard"}))
+    assert goes_direct(triangle({}, {"barrier": "bollard"}), vehicle="bicycle")
+    timed = triangle({"access:conditional": "no @ (Su)"})
+    assert [goes_direct(timed, depart=datetime(2026, 3, day, 9)) for day in (1, 2)] == [False, True]
+    motorway = triangle({"highway": "motorway"})
+    assert (goes_direct(motorway), goes_direct(motorway, (5, 0))) == (True, False)
+
+
+def test_closed_edges_are_reported():
+    warning = turnsp.from_networkx(triangle({"highway": "steps"})).warnings[-1]
+    assert "4 edge(s) are closed to a car, and were left out (steps)" in warning
+    with pytest.raises(turnsp.InputError, match="vehicle='foot'"):
+        turnsp.from_networkx(triangle({"highway": "footway"}).subgraph([1, 2, 3]))
+
+
+@pytest.mark.parametrize("limits", [["30", "100"], "['100', '30']", [30, "62.14 mph"]])
+def test_an_edge_with_several_speeds_is_driven_at_each(limits):
+    def seconds(maxspeed):
+        network = turnsp.from_networkx(triangle({"highway": "primary", "maxspeed": maxspeed}))
+        return turnsp.alternatives(network, 1, 2)[0].duration_s
+
+    assert seconds(limits) == pytest.approx((seconds("30") + seconds("100")) / 2, abs=0.01)
+
+
+def test_restrictions_cannot_match_a_consolidated_graph(graphs):
+    merged = osmnx.consolidate_intersections(graphs["projected"], tolerance=10, dead_ends=True)
+    with pytest.raises(turnsp.InputError, match="merges the nodes of each junction"):
+        turnsp.from_networkx(merged, restrictions=bundled("sample_data") / "helsinki.osm.pbf")
+    assert turnsp.alternatives(turnsp.from_networkx(merged), *pairs(merged)[0])[0].steps
+
+
+@pytest.mark.parametrize("vehicle", ["car", "foot"])
+def test_a_network_comes_back_from_its_own_graph(vehicle):
+    network = turnsp.load("helsinki", vehicle=vehicle)
+    again = turnsp.from_networkx(network.to_networkx(), vehicle=vehicle).roads
+    assert again.link_count == network.roads.link_count
+    assert again.links_with(LinkFlag.LOCAL).sum() == network.roads.links_with(LinkFlag.LOCAL).sum()

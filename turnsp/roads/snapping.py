@@ -80,7 +80,13 @@ def reconnect(roads: Roads, index: LinkIndex, place: Place, connected: Bools) ->
     if place.asked is None or not roads.shapes.geographic:
         return None
     standing = np.where(connected, _standing(roads), np.uint8(LEFT_OUT))
-    return _nearest(roads, index, standing, place.asked, MAX_RECONNECT_M)
+    links = [link for link, _ in place.on_links]
+    if place.node is not None:
+        links = [*roads.links_from(place.node), *roads.links_into(place.node)]
+    # A private road that leads nowhere must not hide the public ones round it.
+    is_private = (roads.link_flags[links] & int(LinkFlag.PRIVATE)).all()
+    reach = MAX_SNAP_M if is_private else MAX_RECONNECT_M
+    return _nearest(roads, index, standing, place.asked, reach)
 
 
 def _standing(roads: Roads) -> Bytes:

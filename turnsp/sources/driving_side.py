@@ -1,44 +1,75 @@
 """Tell whether traffic keeps left or right."""
 
 from collections.abc import Sequence
+from importlib.resources import files
 
 import numpy as np
 
+from turnsp.arrays import expand, offsets
 from turnsp.roads.roads import LinkFlag, Roads
 
-# West, south, east, north: rough boxes that lie within countries that keep left.
-_KEEPS_LEFT = (
-    (-11.0, 50.0, 1.45, 61.0), (1.45, 51.2, 1.8, 53.0), (-2.7, 49.1, -2.0, 49.75),  # British Isles
-    (14.1, 35.7, 14.6, 36.1), (32.2, 34.5, 34.7, 35.7),  # Malta, Cyprus
-    (129.5, 30.0, 146.0, 41.6), (139.3, 41.6, 146.0, 45.6), (122.9, 24.0, 131.5, 30.0),  # Japan
-    (113.85, 22.15, 114.45, 22.5), (113.53, 22.1, 113.6, 22.215),  # Hong Kong, Macau
-    (66.5, 5.5, 92.3, 28.3), (70.0, 28.3, 79.0, 33.9), (71.3, 33.9, 77.0, 35.0),  # South Asia
-    (98.9, 7.0, 102.3, 17.8), (98.2, 17.8, 100.4, 20.2), (102.3, 14.5, 104.7, 17.7),  # Thailand
-    (94.9, -11.0, 119.3, 7.0), (97.9, 7.0, 98.9, 9.5), (119.3, -11.0, 156.0, 4.0),  # to Papua
-    (112.0, -48.0, 155.0, -11.0), (166.0, -48.0, 179.0, -34.0), (176.8, -19.3, 180.0, -16.0),
-    (11.7, -35.0, 41.0, -17.4), (25.0, -17.4, 41.0, -13.5), (31.0, -13.5, 41.0, 3.5),  # Africa
-    (57.3, -20.6, 57.9, -19.9),  # Mauritius
-    (-78.5, 17.6, -76.1, 18.6), (-61.8, 10.0, -59.4, 14.2), (-78.9, 23.4, -75.5, 27.0),  # Caribbean
-    (-59.7, 4.0, -54.5, 8.0),  # Guyana, Suriname
-)  # fmt: skip
+# ISO 3166 codes.
+_KEEP_LEFT = frozenset({
+    "CY", "GB", "GG", "IE", "IM", "JE", "MT",
+    "BD", "BN", "BT", "HK", "ID", "IN", "JP", "LK", "MO", "MV", "MY", "NP", "PK", "SG", "TH", "TL",
+    "BW", "KE", "LS", "MU", "MW", "MZ", "NA", "SC", "SH", "SZ", "TZ", "UG", "ZA", "ZM", "ZW",
+    "AG", "AI", "BB", "BM", "BS", "DM", "FK", "GD", "GS", "GY", "JM", "KN", "KY", "LC", "MS", "SR",
+    "TC", "TT", "VC", "VG", "VI",
+    "AU", "CC", "CK", "CX", "FJ", "KI", "NF", "NR", "NU", "NZ", "PG", "PN", "SB", "TK", "TO", "TV",
+    "WS",
+})  # fmt: skip
+# West, south, east, north. Here the map of the world, which takes 100 MB, can stay closed.
+_ALL_KEEP_RIGHT = ((2.0, 37.5, 128.0, 82.0), (-170.0, 33.0, -50.0, 82.0))
 _RING_EVIDENCE_DEGREES = 150
 
 
 def driving_side(roads: Roads, tagged: Sequence[str] = ()) -> str:
-    """Go by which way roundabouts turn, then by `driving_side` tags, then by the place."""
+    """Go by which way roundabouts turn, then by `driving_side` tags, then by the country."""
     if not roads.shapes.geographic:
         return "right"
-    ring = np.flatnonzero(roads.links_with(LinkFlag.ROUNDABOUT) & (roads.twin < 0))
-    if len(ring):
-        start, end = roads.shapes.bearings
-        curve = (end[ring] - start[ring] + 180) % 360 - 180
-        clockwise = curve[np.abs(curve) < 170].sum()
-        if abs(clockwise) >= _RING_EVIDENCE_DEGREES:
-            return "left" if clockwise > 0 else "right"
+    if abs(clockwise := _turning_of_rings(roads)) >= _RING_EVIDENCE_DEGREES:
+        return "left" if clockwise > 0 else "right"
     # The tag marks exceptions, so it speaks for the area only if most roads carry it.
     way_count = len(np.unique(roads.way_id)) if tagged and roads.way_id is not None else 0
     for side in ("left", "right"):
         if tagged and 2 * list(tagged).count(side) >= way_count:
             return side
-    lon, lat = np.median(roads.node_x), np.median(roads.node_y)
-    return "left" if any(w <= lon <= e and s <= lat <= n for w, s, e, n in _KEEPS_LEFT) else "right"
+    # The middle of a coast or an archipelago may be at sea, so take the node nearest to it.
+    east, north = (values - np.median(values) for values in (roads.node_x, roads.node_y))
+    lon, lat = roads.node_position(int(np.hypot(east, north).argmin()))
+    return "left" if keeps_left(lat, lon) else "right"
+
+
+def keeps_left(lat: float, lon: float) -> bool:
+    """By the time zone there, and the country that the IANA database gives that zone."""
+    if any(w <= lon <= e and s <= lat <= n for w, s, e, n in _ALL_KEEP_RIGHT):
+        return False
+    from opening_hours import OpeningHours
+
+    change = OpeningHours("10:00-12:00", coords=(lat, lon), auto_country=False).next_change()
+    zone = str(change and change.tzinfo)
+    if zone == "Asia/Bangkok" and ((lat > 18.6 and lon > 102) or (lat > 16.5 and lon > 105.2)):
+        return False  # northern Vietnam has kept Thailand's time for long enough to share its zone
+    table = files("tzdata").joinpath("zoneinfo/zone.tab").read_text(encoding="utf-8")
+    rows = (line.split("\t") for line in table.splitlines())
+    return any(row[0] in _KEEP_LEFT and row[2] == zone for row in rows)
+
+
+def _turning_of_rings(roads: Roads) -> float:
+    """Degrees to the right, over every bend of every roundabout: 360 for each clockwise one."""
+    shapes = roads.shapes
+    ring = np.flatnonzero(roads.links_with(LinkFlag.ROUNDABOUT) & (roads.twin < 0))
+    counts = np.abs(shapes.last[ring] - shapes.first[ring])
+    link = np.repeat(ring, counts)
+    step = np.sign(shapes.last[link] - shapes.first[link])
+    start = shapes.first[link] + step * expand(np.zeros_like(counts), counts)
+    east = (shapes.x[start + step] - shapes.x[start]) * np.cos(np.radians(shapes.y[start]))
+    heading = np.degrees(np.arctan2(east, shapes.y[start + step] - shapes.y[start]))
+
+    first = offsets(counts)
+    leaving = np.full(roads.node_count, -1)
+    leaving[roads.tail[ring]] = first[:-1]
+    following = np.arange(1, len(link) + 1)
+    following[first[1:] - 1] = leaving[roads.head[ring]]
+    bends = (heading[following] - heading + 180) % 360 - 180
+    return float(bends[following >= 0].sum())

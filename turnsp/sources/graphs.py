@@ -1,33 +1,55 @@
 """NetworkX graphs, as OSMnx makes them or not, and their GraphML files."""
 
-import ast
 import math
-from collections.abc import Hashable, Iterable, Mapping
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from turnsp.errors import InputError
 from turnsp.files import PathLike, read_head
 from turnsp.limits import MAX_COST
 from turnsp.network.network import Network, new_network
-from turnsp.roads.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, as_integer
+from turnsp.roads.roads import OSM_ATTRIBUTION, LinkFlag, NodeFlag, Roads, Signpost, as_integer
+from turnsp.roads.vehicle import Vehicle, as_vehicle
 from turnsp.sources.assemble import Frame, Link, Positions, assemble
 from turnsp.sources.driving_side import driving_side
+from turnsp.sources.graph_tags import (
+    OSM_CLASSES,
+    Data,
+    EdgeReader,
+    EdgeRule,
+    node_flags,
+    signpost,
+    text_of,
+    values_of,
+)
+from turnsp.sources.osm.barriers import barrier_keys, read_barriers
+from turnsp.sources.osm.gates import settle_gates
 from turnsp.sources.osm.loader import load_osm
-from turnsp.sources.osm.tags import TURNING_PLACES, speed_kmh
+from turnsp.sources.osm.timetables import NEVER_CHANGES, with_a_timetable_for_each_zone
 from turnsp.sources.osm.transfer import with_restrictions_of
 from turnsp.sources.planning.node_table import LARGEST_COORDINATE, choose_crs, parse_line
+from turnsp.tables import listed
 from turnsp.turns.edits import Turn
-from turnsp.turns.rules import TurnPolicy
+from turnsp.turns.rules import TurnPolicy, TurnRule
 from turnsp.turns.turns import Turns
 
 _NO_RESTRICTIONS = (
     "A NetworkX or OSMnx graph holds no turn restrictions, so routes obey only those you supply."
 )
 _ESTIMATED = "The graph has no travel_time, so times were estimated from highway and maxspeed."
+_SIZE_LIMITS = ("maxheight", "maxweight", "maxwidth", "maxlength", "hgv")
+
+
+class _Edge(NamedTuple):
+    key: tuple[Hashable, ...]
+    data: Data
+    rule: EdgeRule
 
 
 def from_networkx(
@@ -36,46 +58,60 @@ def from_networkx(
     *,
     turns: Iterable[Turn] | PathLike | None = None,
     restrictions: PathLike | None = None,
+    vehicle: str | Vehicle = "car",
 ) -> Network:
     """Use a graph that you already have: simplified or not, projected or not.
 
     A route's `links` are the graph's `(u, v, key)` edges. Turns cost nothing until you ask, with
-    `with_rules(turn_costs=True)`, so the best cost is the one that NetworkX finds.
+    `with_rules(turn_costs=True)`, so on public roads the best cost is the one that NetworkX finds.
 
     Args:
         graph: Any NetworkX graph. Nodes may have `x` and `y`, in the system `graph.graph["crs"]`.
         weight: The edge attribute to minimise. A missing "travel_time" is estimated.
         turns: Bans and prices, as for `Network.with_turns`.
         restrictions: An OSM file of the same area, whose restriction relations then apply.
+        vehicle: As for `load`. Edges whose OpenStreetMap tags close them to it are left out.
     """
     if not isinstance(graph, nx.Graph) or not graph.number_of_edges():
         raise InputError(f"graph must be a NetworkX graph with at least one edge; got {graph}.")
-    edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges.data())
-    estimate = weight == "travel_time" and not any(weight in edge[-1] for edge in edges)
-    estimate = estimate and all("length" in edge[-1] for edge in edges)
-    positions, links = _positions(graph), []
-    for *key, data in edges:
-        link = _link(tuple(key), data, None if estimate else weight, has_nodes=bool(positions))
-        links += [link] if graph.is_directed() else [link, link.reversed()]
+    if restrictions is not None:
+        _check_junctions_are_osm_nodes(graph)
+    vehicle = as_vehicle(vehicle)
+    edges, closed = _open_edges(graph, vehicle)
+    estimate = weight == "travel_time" and not any(weight in edge.data for edge in edges)
+    estimate = estimate and all("length" in edge.data for edge in edges)
+    positions = _positions(graph)
+    links = [_link(edge, None if estimate else weight, has_nodes=bool(positions)) for edge in edges]
+    if not graph.is_directed():
+        links = [way for link in links for way in (link, link.reversed())]
+        edges = [edge for edge in edges for _ in range(2)]
 
     crs, warnings = choose_crs(links, positions, str(graph.graph.get("crs") or "") or None)
     is_osm = any(link.way_id is not None for link in links)
     unit = {"travel_time": "s", "length": "m"}.get(weight, "")
-    flags = {node: _node_flags(data) for node, data in graph.nodes.data()}
+    flags = {node: node_flags(data) for node, data in graph.nodes.data()}
     frame = Frame(unit, True, crs, OSM_ATTRIBUTION if is_osm else "")
     roads = assemble(links, positions, frame, node_flags=flags, text_ids=False)
     roads.link_flags[roads.nodes_with(NodeFlag.SIGNAL)[roads.head]] |= int(LinkFlag.SIGNAL_AHEAD)
+    roads, timed_bans = _with_tags(replace(roads, vehicle=vehicle), graph, edges)
 
     warnings += (_ESTIMATED,) * estimate
-    warnings += (_NO_RESTRICTIONS,) * (turns is None and restrictions is None)
-    policy = TurnPolicy("points" if is_osm else "anywhere", driving_side(roads))
-    network = new_network(str(graph.name or "graph"), Turns(roads, policy), warnings=warnings)
+    obeys_bans = vehicle.definition.obeys_traffic_rules
+    warnings += (_NO_RESTRICTIONS,) * (turns is None and restrictions is None and obeys_bans)
+    warnings += _vehicle_warnings(roads, edges, closed)
+    policy = TurnPolicy(vehicle.definition.u_turns if is_osm else "anywhere", driving_side(roads))
+    network = new_network(
+        str(graph.name or "graph"),
+        Turns(roads, policy, tuple(timed_bans)),
+        warnings=warnings,
+        layout_is_invented=not positions,
+    )
     if restrictions is not None:
-        network = with_restrictions_of(load_osm(Path(restrictions)), network)
+        network = with_restrictions_of(load_osm(Path(restrictions), vehicle), network)
     return network if turns is None else network.with_turns(turns)
 
 
-def load_graphml(path: Path) -> Network:
+def load_graphml(path: Path, vehicle: str | Vehicle = "car") -> Network:
     read_head(path)
     try:
         graph = nx.read_graphml(path, force_multigraph=True)
@@ -90,19 +126,95 @@ def load_graphml(path: Path) -> Network:
     present = {name for *_, data in graph.edges.data() for name in data}
     weight = next((name for name in ("travel_time", "cost", "weight") if name in present), None)
     try:
-        return from_networkx(graph, weight or "travel_time").changed(name=path.name)
+        return from_networkx(graph, weight or "travel_time", vehicle=vehicle).changed(
+            name=path.name
+        )
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from error
 
 
-def _first(value: Any) -> str:
-    """Simplifying merges an attribute into a list, which GraphML then stores as text."""
-    if isinstance(value, str) and value.startswith("[") and len(value) < 10_000:
-        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            value = ast.literal_eval(value)
-    if isinstance(value, list | tuple | set):
-        return min(map(str, value), default="")
-    return "" if value is None or value != value else str(value)  # NaN, from a GeoDataFrame
+def _check_junctions_are_osm_nodes(graph: "nx.Graph") -> None:
+    was_merged = any("osmid_original" in data for _, data in graph.nodes.data())
+    if was_merged or str(graph.graph.get("consolidated")) == "True":
+        raise InputError(
+            "restrictions cannot match a consolidated graph: consolidate_intersections merges the "
+            "nodes of each junction and numbers them afresh, so the nodes and short ways that "
+            "restrictions name are gone. Pass the graph as it was before that step, or give the "
+            "bans as turns, by the new node ids."
+        )
+
+
+def _open_edges(graph: "nx.Graph", vehicle: Vehicle) -> tuple[list[_Edge], Counter[str]]:
+    """The edges that the vehicle may use, and a count of the others by their class."""
+    reader, edges, closed = EdgeReader(vehicle), [], Counter[str]()
+    every = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges.data()
+    for *key, data in every:
+        # An undirected edge stands for both directions, whichever of them it was made from.
+        if rule := reader.read(data if graph.is_directed() else data | {"reversed": False}):
+            edges.append(_Edge(tuple(key), data, rule))
+        else:
+            closed["+".join(values_of(data.get("highway"))) or "untagged"] += 1
+    if not edges:
+        raise InputError(
+            f"The graph has no edge that a {vehicle.definition.noun} may use: it holds "
+            f"{listed(closed, 5)}. Choose another vehicle, such as vehicle='foot'."
+        )
+    return edges, closed
+
+
+def _with_tags(roads: Roads, graph: "nx.Graph", edges: list[_Edge]) -> tuple[Roads, list[TurnRule]]:
+    """Add signs, timed roads and barriers. Also returns the bans of barriers that shut at times."""
+    signs, timetables = {Signpost(): 0}, {NEVER_CHANGES: 0}
+    numbers = [
+        (
+            signs.setdefault(signpost(data, graph.nodes[key[0]]), len(signs)),
+            timetables.setdefault(rule.timetable or NEVER_CHANGES, len(timetables)),
+        )
+        for key, data, rule in edges
+    ]
+    link_signpost, link_timetable = np.array(numbers, np.int32).T.copy()
+    roads = replace(roads, link_signpost=link_signpost, signposts=tuple(signs))
+    if len(timetables) > 1:
+        roads = replace(roads, link_timetable=link_timetable, timetables=tuple(timetables))
+    bans: list[TurnRule] = []
+    if roads.node_id.dtype == np.int64 and roads.length is not None:
+        keys = {*barrier_keys(roads.vehicle)}
+        node_tags = {
+            node: {key: text for key in data if (text := text_of(data, key))}
+            for node, data in graph.nodes.data()
+            if not keys.isdisjoint(data) and _has_links(roads, node)
+        }
+        roads, bans = settle_gates(roads, read_barriers(node_tags, roads.vehicle)[0])
+    return with_a_timetable_for_each_zone(roads), bans
+
+
+def _has_links(roads: Roads, node_id: Hashable) -> bool:
+    node = roads.find_node(node_id)
+    return node is not None and len(roads.links_from(node)) + len(roads.links_into(node)) > 0
+
+
+def _vehicle_warnings(roads: Roads, edges: list[_Edge], closed: Counter[str]) -> tuple[str, ...]:
+    kind, warnings = roads.vehicle.definition, []
+    if closed:
+        classes = listed((name for name, _ in closed.most_common()), 5)
+        warnings.append(
+            f"{closed.total():,} edge(s) are closed to a {kind.noun}, and were left out "
+            f"({classes}). Choose another vehicle to use them."
+        )
+    if roads.vehicle.kind != "car" and not {*roads.class_names} & {*OSM_CLASSES}:
+        warnings.append(f"The graph has no highway tags, so a {kind.noun} may use every edge.")
+    is_sized = kind.needs_room_to_turn or roads.vehicle != Vehicle(roads.vehicle.kind)
+    if is_sized and not any(key in edge.data for edge in edges for key in _SIZE_LIMITS):
+        warnings.append(
+            "The graph has no limits of size or weight, so none are obeyed. OSMnx keeps "
+            "maxheight, maxweight and hgv only if they are in its settings.useful_tags_way."
+        )
+    if not kind.obeys_traffic_rules and any(text_of(e.data, "oneway") == "True" for e in edges):
+        warnings.append(
+            "The graph has one-way edges, and they bind a pedestrian too. "
+            "Make it with network_type='walk'."
+        )
+    return tuple(warnings)
 
 
 def _number(value: Any, low: float, high: float) -> float | None:
@@ -113,10 +225,8 @@ def _number(value: Any, low: float, high: float) -> float | None:
     return number if low <= number <= high else None
 
 
-def _link(
-    key: tuple[Hashable, ...], data: Mapping[str, Any], weight: str | None, *, has_nodes: bool
-) -> Link:
-    tags = {name: _first(data.get(name)) for name in ("highway", "maxspeed", "junction")}
+def _link(edge: _Edge, weight: str | None, *, has_nodes: bool) -> Link:
+    key, data, rule = edge
     cost = _number(data.get(weight or "length"), 0, MAX_COST)
     if cost is None:
         raise InputError(
@@ -127,14 +237,14 @@ def _link(
         key,
         key[0],
         key[1],
-        cost if weight else cost / (speed_kmh(tags) / 3.6),
+        cost if weight else cost / (rule.speed_kmh / 3.6),
         _number(data.get("length"), 0, math.inf),
         None if weight == "travel_time" else _number(data.get("travel_time"), 0, MAX_COST),
         parse_line(data.get("geometry")) if has_nodes else None,
-        _first(data.get("name")) or _first(data.get("ref")),
-        tags["highway"],
-        as_integer(_first(data.get("osmid"))),
-        int(LinkFlag.ROUNDABOUT) * (tags["junction"] in ("roundabout", "circular")),
+        text_of(data, "name") or text_of(data, "ref"),
+        rule.road_class,
+        as_integer(text_of(data, "osmid")),
+        rule.flags,
     )
 
 
@@ -150,9 +260,3 @@ def _positions(graph: "nx.Graph") -> Positions:
         missing = next(node for node in found if node not in placed)
         raise InputError(f"Node {missing!r} has no x and y, though other nodes do. Add them.")
     return placed
-
-
-def _node_flags(data: Mapping[str, Any]) -> int:
-    kind = _first(data.get("highway"))
-    is_signal, is_circle = kind == "traffic_signals", kind in TURNING_PLACES
-    return NodeFlag.SIGNAL * is_signal | NodeFlag.TURNING_CIRCLE * is_circle
