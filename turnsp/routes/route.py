@@ -13,6 +13,7 @@ import numpy as np
 from turnsp.arrays import Floats
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
+from turnsp.routes.directions.step import written
 from turnsp.routes.line import trace_line
 from turnsp.routes.passing import legs_done, stop_fractions
 from turnsp.routes.steps import Step, build_steps, turn_kinds
@@ -92,7 +93,14 @@ class Route:
     @cached_property
     def steps(self) -> list[Step]:
         ends = self.origin[:2], self.destination[:2]
-        return build_steps(self.network, self.path.links, self._lengths_m, *ends)
+        return build_steps(
+            self.network,
+            self.path.links,
+            self._lengths_m,
+            *ends,
+            stop_positions=self.stop_positions,
+            start_at=self.path.start_at,
+        )
 
     @cached_property
     def u_turns(self) -> int:
@@ -106,7 +114,7 @@ class Route:
         totals: Counter[str] = Counter()
         for link, size in zip(links, sizes.tolist(), strict=True):
             if name := roads.street_name(link):
-                totals[name] += size
+                totals[written(name)] += size
         longest = dict(totals.most_common(3))
         return [name for name in totals if name in longest]
 
