@@ -140,6 +140,7 @@ def batch(
 
 
 @app.command()
+@taking(vehicle_options)
 def download(
     output: Annotated[
         Path,
@@ -154,11 +155,13 @@ def download(
         Option(help="In metres: fetch a square round the place instead of its outline."),
     ] = None,
     refresh: Annotated[bool, Option("--refresh", help="Ignore the cache.")] = False,
+    **given: Any,
 ) -> None:
     """Save an area of OpenStreetMap, with its turn restrictions."""
     from turnsp.commands import download as command
+    from turnsp.commands.opening import vehicle_of
 
-    command.download(place, bbox, radius, output, refresh=refresh)
+    command.download(place, bbox, radius, output, refresh=refresh, vehicle=vehicle_of(given))
 
 
 @app.command()
@@ -195,6 +198,10 @@ def main() -> None:
     except TurnspError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        advice = "Use a smaller area, or fewer workers."
+        print(f"Error: There is not enough memory for this network. {advice}", file=sys.stderr)
+        sys.exit(2)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     finally:

@@ -1,5 +1,6 @@
 """The work of a batch, one chunk of trips at a time. It is the same on a thread and a cluster."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -8,14 +9,14 @@ import numpy as np
 from turnsp.arrays import Bools, Floats, Ints
 from turnsp.batch.demand.trips import Request
 from turnsp.batch.selection import Selection
-from turnsp.batch.writers import Format
+from turnsp.batch.writers import Format, Layer
 from turnsp.errors import TurnspError
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Location
-from turnsp.routes.choice import Logit
-from turnsp.routes.exports import record
+from turnsp.routes.choice import Logit, Share
 from turnsp.routes.route import Route
 from turnsp.routes.route_set import Routes
+from turnsp.routes.table import route_table
 from turnsp.routing import find_routes
 from turnsp.settings import Settings
 
@@ -39,6 +40,14 @@ class Use(NamedTuple):
     flow_psl: float
 
 
+class Best(NamedTuple):
+    """A trip's best route, for comparing two runs."""
+
+    travellers: float
+    cost: float
+    duration_s: float | None
+
+
 class Loads(NamedTuple):
     """What a chunk's routes put on the network."""
 
@@ -58,14 +67,12 @@ class Chunk:
     loads: Loads | None = None
     demand: float = 0.0  # of the trips that were routed
     failed_demand: float = 0.0
-    cost: float = 0.0  # of all travellers, shared out by path-size logit
+    best: list[Best | None] = field(default_factory=list)  # one for each trip
 
 
-class _Loaded(NamedTuple):
+class _Routed(NamedTuple):
     request: Request
-    route: Route
-    flow_mnl: float
-    flow_psl: float
+    routes: Routes
 
 
 class Job(NamedTuple):
@@ -73,24 +80,26 @@ class Job(NamedTuple):
     settings: Settings
     logit: Logit
     output: Format
-    columns: tuple[str, ...]
+    layer: Layer
     general_warnings: frozenset[str]  # said once, and not for each trip
     selections: tuple[Selection, ...]
 
     def run(self, requests: list[Request]) -> Chunk:
         chunk = Chunk(len(requests), any(request.demand is not None for request in requests))
-        loaded: list[_Loaded] = []
+        routed: list[_Routed] = []
         for request in requests:
             try:
                 routes = self._find(request)
             except TurnspError as error:
                 chunk.failures.append(Failure(request.trip_id, str(error)))
                 chunk.failed_demand += request.demand or 0.0
-                continue
-            loaded += self._add(request, routes, chunk)
-        if loaded:
-            chunk.loads = self._loads(loaded)
-            chunk.uses = self._uses(loaded, chunk.loads.selected)
+                chunk.best.append(None)
+            else:
+                routed.append(_Routed(request, routes))
+                chunk.demand += request.travellers
+                chunk.best.append(Best(request.travellers, routes[0].cost, routes[0].duration_s))
+        if routed:
+            self._describe(routed, chunk)
         return chunk
 
     def _find(self, request: Request) -> Routes:
@@ -102,57 +111,53 @@ class Job(NamedTuple):
             settings = replace(settings, depart=depart, via=via)
         return find_routes(self.network, request.origin, request.destination, settings)
 
-    def _add(self, request: Request, routes: Routes, chunk: Chunk) -> list[_Loaded]:
-        blank = dict.fromkeys(self.columns) | {
-            "trip_id": request.trip_id,
-            "stop_reason": str(routes.stop_reason),
-            "warning": " ".join(w for w in routes.warnings if w not in self.general_warnings),
-        }
-        if "via" in blank:
-            blank["via"] = "|".join(map(_spelt, routes.settings.via))
-        geographic, loaded = self.network.roads.shapes.geographic, []
-        shares = self.logit.shares([route.stretch for route in routes], routes.path_sizes.tolist())
-        for route, share in zip(routes, shares, strict=True):
-            properties = blank | record(route, share)
-            if len(properties) > len(blank):  # times, in a stream that began without them
-                properties = {name: properties[name] for name in blank}
-            chunk.rows.append(self.output.encode(properties, route.line, geographic))
-            flows = request.travellers * share.mnl, request.travellers * share.psl
-            loaded.append(_Loaded(request, route, *flows))
-            chunk.cost += flows[1] * route.cost
-        chunk.demand += request.travellers
-        return loaded
+    def _describe(self, routed: list[_Routed], chunk: Chunk) -> None:
+        routes: list[Route] = []
+        shares: list[Share] = []
+        trips: list[tuple[Any, ...]] = []  # one for each route
+        for request, found in routed:
+            routes += found.routes
+            stretches = [route.stretch for route in found.routes]
+            shares += self.logit.shares(stretches, found.path_sizes.tolist())
+            warning = " ".join([w for w in found.warnings if w not in self.general_warnings])
+            via = "|".join(map(_spelt, found.settings.via))
+            trip = request.travellers, request.trip_id, str(found.stop_reason), warning, via
+            trips += [trip] * len(stretches)
+        travellers, *texts = zip(*trips, strict=True)
 
-    def _loads(self, loaded: list[_Loaded]) -> Loads:
-        paths = [each.route.path.links for each in loaded]
+        table = route_table(routes, shares, is_timed="depart" in self.layer.columns)
+        table.update(zip(("trip_id", "stop_reason", "warning", "via"), texts, strict=True))
+        ordered = {name: table[name] for name in self.layer.columns}
+        chunk.rows = self.output.encode(ordered, [route.line for route in routes], self.layer)
+        flows = (np.array([table["share_mnl"], table["share_psl"]]) * travellers).T
+        chunk.loads = self._loads(routes, flows)
+        if self.selections:
+            chunk.uses = [*self._uses(routed, chunk.loads)]
+
+    def _loads(self, routes: list[Route], flows: Floats) -> Loads:
+        paths = [route.path.links for route in routes]
         links, sizes = np.concatenate(paths), [*map(len, paths)]
-        selected = np.zeros((len(self.selections), len(loaded)), np.bool_)
+        selected = np.zeros((len(self.selections), len(routes)), np.bool_)
         for row, selection in zip(selected, self.selections, strict=True):
-            row[np.repeat(np.arange(len(loaded)), sizes)[np.isin(links, selection.links)]] = True
-        return Loads(links, sizes, np.array([each[2:] for each in loaded]), selected)
+            row[np.repeat(np.arange(len(routes)), sizes)[np.isin(links, selection.links)]] = True
+        return Loads(links, sizes, flows, selected)
 
-    def _uses(self, loaded: list[_Loaded], selected: Bools) -> list[Use]:
-        found: dict[tuple[int, int], list[_Loaded]] = {}
-        for at, selection in np.argwhere(selected.T).tolist():
-            first_route = at - loaded[at].route.rank
-            found.setdefault((first_route, selection), []).append(loaded[at])
-        uses = []
-        for (_, selection), routes in sorted(found.items(), key=lambda item: item[0]):
-            request = routes[0].request
-            uses.append(
-                Use(
-                    selection + 1,
-                    self.selections[selection].name,
-                    request.trip_id,
-                    _spelt(request.origin),
-                    _spelt(request.destination),
-                    "|".join(str(each.route.rank) for each in routes),
-                    request.travellers,
-                    sum(each.flow_mnl for each in routes),
-                    sum(each.flow_psl for each in routes),
-                )
-            )
-        return uses
+    def _uses(self, routed: list[_Routed], loads: Loads) -> Iterator[Use]:
+        stop = 0
+        for request, routes in routed:
+            start, stop = stop, stop + len(routes)
+            for number, does_use in enumerate(loads.selected[:, start:stop]):
+                if does_use.any():
+                    yield Use(
+                        number + 1,
+                        self.selections[number].name,
+                        request.trip_id,
+                        _spelt(request.origin),
+                        _spelt(request.destination),
+                        "|".join(map(str, (np.flatnonzero(does_use) + 1).tolist())),
+                        request.travellers,
+                        *loads.flows[start:stop][does_use].sum(axis=0).tolist(),
+                    )
 
 
 def _spelt(place: Location) -> str:

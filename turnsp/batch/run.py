@@ -16,7 +16,7 @@ from turnsp.batch.executors import on_cluster, on_threads
 from turnsp.batch.job import Chunk, Failure, Job, Use
 from turnsp.batch.outputs import Outputs, plan_outputs
 from turnsp.batch.selection import select_links as find_selections
-from turnsp.batch.tally import BatchReport, SelectedLink, flow_columns, write_flows
+from turnsp.batch.tally import BatchReport, SelectedLink, flow_names, write_flows
 from turnsp.batch.writers import Layer, format_of
 from turnsp.errors import InputError
 from turnsp.files import PathLike, replacing
@@ -24,6 +24,7 @@ from turnsp.network.network import Network
 from turnsp.roads.snapping import locate
 from turnsp.routes import exports
 from turnsp.routes.choice import Logit
+from turnsp.routes.table import column_types
 from turnsp.settings import Settings
 from turnsp.tables import csv_text
 from turnsp.trips.cautions import general_warnings
@@ -69,8 +70,8 @@ def route_batch(
         crs: The system of the trips' x and y, if it is not the network's.
         scale: Of the logit models; see `Routes.shares`.
         path_size_exponent: The same.
-        select_links: Each a link id, a `(from_node, to_node)` or a `(lat, lon)`. The trips that
-            use them go to `<output>.selected.csv`, and those trips' flows beside the others.
+        select_links: Each a link id, a `(from_node, to_node)` or a `(lat, lon)`; or a set of
+            those, counted as one. The trips that use them go to `<output>.selected.csv`.
         workers: Threads; by default one for each core.
         scheduler: The address of a Dask scheduler, to use instead of threads.
         progress: Called with the number of trips done, and the total if it is known.
@@ -95,8 +96,10 @@ def route_batch(
     about = exports.about(network, search, logit)
     if selections:
         about["selected_links"] = [selection.name for selection in selections]
-    columns = _columns(network, typical, table)
-    job = Job(network, search, logit, form, tuple(columns), frozenset(general), selections)
+    layer = Layer(
+        "routes", _columns(network, typical, table), network.roads.shapes.geographic, about
+    )
+    job = Job(network, search, logit, form, layer, frozenset(general), selections)
     chunks = iter(lambda: list(islice(table.requests, _TRIPS_A_CHUNK)), [])
     results = on_cluster(job, chunks, scheduler) if scheduler else on_threads(job, chunks, threads)
 
@@ -107,9 +110,8 @@ def route_batch(
             if progress:
                 progress(report.trips, table.total)
 
-    layer = Layer("routes", columns, network.roads.shapes.geographic, about)
     with closing(results), suppress(_NoRoutesError):
-        _write(job, counted(), layer, outputs, report, wants_flows=bool(flows or selections))
+        _write(job, counted(), outputs, report, wants_flows=bool(flows or selections))
         written = (report.flows_path, report.failures_path, report.selected_path)
         report.warnings += outputs.clear_stale(written)
     if report.routes and report.failed_demand:
@@ -128,7 +130,7 @@ def _fail_early(network: Network, settings: Settings) -> None:
 
 
 def _columns(network: Network, settings: Settings, trips: Trips) -> dict[str, type]:
-    columns = {"trip_id": str, **exports.columns(network, settings)}
+    columns = {"trip_id": str, **column_types(network, is_timed=settings.depart is not None)}
     texts = ("stop_reason", "warning", *["via"] * bool(trips.has_stops or settings.via))
     return columns | dict.fromkeys(texts, str)
 
@@ -136,7 +138,6 @@ def _columns(network: Network, settings: Settings, trips: Trips) -> dict[str, ty
 def _write(
     job: Job,
     chunks: Iterable[Chunk],
-    layer: Layer,
     outputs: Outputs,
     report: BatchReport,
     *,
@@ -147,7 +148,7 @@ def _write(
         draft = drafts.enter_context(replacing(outputs.routes))
         failure_log, use_log = draft.with_suffix(".failed"), draft.with_suffix(".selected")
         with (
-            job.output.open(draft, layer) as write,
+            job.output.open(draft, job.layer) as write,
             failure_log.open("w", encoding="utf-8", errors="replace", newline="") as failures,
             use_log.open("w", encoding="utf-8", errors="replace", newline="") as uses,
         ):
@@ -165,10 +166,9 @@ def _write(
                     shutil.move(failure_log, alone)
             raise _NoRoutesError
         if report.has_demand or wants_flows:
-            form, columns = format_of(outputs.flows), flow_columns(len(job.selections))
-            flows_draft = drafts.enter_context(replacing(outputs.flows))
-            with form.open(flows_draft, layer._replace(name="flows", columns=columns)) as write:
-                write_flows(job.network.roads, report.link_flows, form, write)
+            path = drafts.enter_context(replacing(outputs.flows))
+            names = flow_names(len(job.selections))
+            write_flows(path, job.network.roads, names, report.link_flows, job.layer.about)
             report.flows_path = outputs.flows
         if report.failed:
             shutil.move(failure_log, drafts.enter_context(replacing(outputs.failures)))

@@ -1,13 +1,16 @@
 """Add up what the chunks of a batch bring: counts, failures and link flows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from turnsp.arrays import Floats
-from turnsp.batch.job import Chunk, Failure, Loads
-from turnsp.batch.writers import Format, Write
+from turnsp.batch.job import Best, Chunk, Failure, Loads
+from turnsp.batch.writers import Layer, format_of
+from turnsp.limits import MAX_APP_TRIPS
 from turnsp.roads.roads import Roads
 
 _FAILURES_KEPT = 100
@@ -43,7 +46,7 @@ class BatchReport:
     # Not public.
     has_demand: bool = field(default=False, repr=False)
     failed_demand: float = field(default=0.0, repr=False)
-    cost: float = field(default=0.0, repr=False)
+    best: list[Best | None] = field(default_factory=list, repr=False)  # as many as the app takes
     link_flows: Floats | None = field(default=None, repr=False)  # (link, column of the flows)
 
     def add(self, chunk: Chunk, link_count: int) -> None:
@@ -54,7 +57,7 @@ class BatchReport:
         self.failures += chunk.failures[: _FAILURES_KEPT - len(self.failures)]
         self.demand += chunk.demand
         self.failed_demand += chunk.failed_demand
-        self.cost += chunk.cost
+        self.best += chunk.best[: MAX_APP_TRIPS - len(self.best)]
         for use in chunk.uses:
             selected = self.selected[use.selection - 1]
             selected.trips += 1
@@ -72,28 +75,25 @@ def _load(link_flows: Floats, loads: Loads) -> None:
         np.add.at(link_flows[:, column], loads.links, np.repeat(flows, loads.sizes))
 
 
-def flow_columns(selection_count: int) -> dict[str, type]:
+def flow_names(selection_count: int) -> list[str]:
     """After all the flow comes, for each selected link, the flow of the routes that use it."""
     kinds = ["flow", *(f"select{number + 1}" for number in range(selection_count))]
-    texts = dict.fromkeys(("link_id", "from_node", "to_node", "street"), str)
-    return {**texts, **{f"{kind}_{model}": float for kind in kinds for model in _MODELS}}
+    return [f"{kind}_{model}" for kind in kinds for model in _MODELS]
 
 
-def write_flows(roads: Roads, flows: Floats, form: Format, write: Write) -> None:
-    used, shapes = np.flatnonzero(flows.any(axis=1)), roads.shapes
-    names = flow_columns(flows.shape[1] // len(_MODELS) - 1)
-    for links in np.array_split(used, len(used) // _FLOWS_AT_ONCE + 1):
-        ids = (
-            roads.link_id[links],
-            roads.node_id[roads.tail[links]],
-            roads.node_id[roads.head[links]],
-        )
-        texts = [map(str, column.tolist()) for column in ids]
-        rows = zip(
-            *texts, map(roads.street_name, links.tolist()), *flows[links].T.tolist(), strict=True
-        )
-        records = (dict(zip(names, row, strict=True)) for row in rows)
-        write([
-            form.encode(record, shapes.line(link), shapes.geographic)
-            for record, link in zip(records, links.tolist(), strict=True)
-        ])  # fmt: skip
+def write_flows(
+    path: Path, roads: Roads, names: Sequence[str], flows: Floats, about: dict[str, Any]
+) -> None:
+    """A row for each link that has any flow. `flows` has a column for each of `names`."""
+    used, shapes, form = np.flatnonzero(flows.any(axis=1)), roads.shapes, format_of(path)
+    columns: dict[str, type] = dict.fromkeys(("link_id", "from_node", "to_node", "street"), str)
+    columns |= dict.fromkeys(names, float)
+    layer = Layer("flows", columns, shapes.geographic, about)
+    with form.open(path, layer) as write:
+        for start in range(0, len(used), _FLOWS_AT_ONCE):
+            links = used[start : start + _FLOWS_AT_ONCE]
+            ends = (roads.node_id[end[links]] for end in (roads.tail, roads.head))
+            ids = [[*map(str, column.tolist())] for column in (roads.link_id[links], *ends)]
+            streets = [*map(roads.street_name, links.tolist())]
+            table = dict(zip(columns, (*ids, streets, *flows[links].T.tolist()), strict=True))
+            write(form.encode(table, [*map(shapes.line, links.tolist())], layer))

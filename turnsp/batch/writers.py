@@ -1,12 +1,12 @@
 """Stream records with lines to a file, as GeoJSON, CSV, Parquet or GeoPackage.
 
-Encoding a row is apart from writing it, so that it happens on the workers.
+Encoding rows is apart from writing them, so that it happens on the workers.
 """
 
 import json
 import struct
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -15,8 +15,9 @@ import orjson
 
 from turnsp.arrays import Floats
 from turnsp.errors import InputError
-from turnsp.routes.exports import coordinates_json, wkt, wkt_column
-from turnsp.tables import csv_text
+from turnsp.routes.exports import Columns, coordinates_json, wkt, wkt_column
+from turnsp.routes.table import records
+from turnsp.tables.writing import csv_lines, csv_text
 
 Record: TypeAlias = dict[str, Any]
 Write: TypeAlias = Callable[[list[Any]], object]
@@ -34,38 +35,46 @@ class Layer(NamedTuple):
 
 
 class Format(NamedTuple):
-    encode: Callable[[Record, Floats, bool], Any]  # the last says whether the line is geographic
+    encode: Callable[[Columns, Sequence[Floats], Layer], list[Any]]  # a row for each line
     open: Callable[[Path, Layer], AbstractContextManager[Write]]
 
 
 def format_of(path: Path) -> Format:
     formats = {
-        ".geojson": Format(_feature, _geojson),
-        ".json": Format(_feature, _geojson),
-        ".csv": Format(_csv_row, _csv),
-        ".parquet": Format(_wkb_row, _parquet),
-        ".gpkg": Format(_wkb_row, _geopackage),
+        ".geojson": Format(_features, _geojson),
+        ".json": Format(_features, _geojson),
+        ".csv": Format(_csv_rows, _csv),
+        ".parquet": Format(_wkb_rows, _parquet),
+        ".gpkg": Format(_wkb_rows, _geopackage),
     }
     if path.suffix.lower() not in formats:
         raise InputError(f"Cannot write {path.name}: end it in .geojson, .gpkg, .csv or .parquet.")
     return formats[path.suffix.lower()]
 
 
-def _feature(record: Record, line: Floats, geographic: bool) -> bytes:
-    geometry = b"null"
-    if geographic:
-        geometry = b'{"type":"LineString","coordinates":%b}' % coordinates_json(line)
-    return b'\n{"type":"Feature","properties":%b,"geometry":%b}' % (orjson.dumps(record), geometry)
+def _features(table: Columns, lines: Sequence[Floats], layer: Layer) -> list[bytes]:
+    geometries = [b"null"] * len(lines)
+    if layer.geographic:
+        geometries = [
+            b'{"type":"LineString","coordinates":%b}' % c for c in coordinates_json(lines)
+        ]
+    return [
+        b'\n{"type":"Feature","properties":%b,"geometry":%b}' % (orjson.dumps(record), geometry)
+        for record, geometry in zip(records(table), geometries, strict=True)
+    ]
 
 
-def _csv_row(record: Record, line: Floats, _: bool) -> bytes:
-    # The line needs no escaping, and the csv module would take long to find that out.
-    return b'%b,"%b"\r\n' % (csv_text([record.values()])[:-2].encode(), wkt(line))
+def _csv_rows(table: Columns, lines: Sequence[Floats], layer: Layer) -> list[bytes]:
+    texts = csv_lines([*table.values()], layer.columns.values())
+    rows = zip(texts, wkt(lines), strict=True)
+    return [b'%b,"%b"\r\n' % (text.encode(errors="replace"), line) for text, line in rows]
 
 
-def _wkb_row(record: Record, line: Floats, _: bool) -> Record:
-    little_endian_linestring = struct.pack("<BII", 1, 2, len(line))
-    return record | {"geometry": little_endian_linestring + line[:, :2].astype("<f8").tobytes()}
+def _wkb_rows(table: Columns, lines: Sequence[Floats], _: Layer) -> list[Record]:
+    little_endian_linestrings = [
+        struct.pack("<BII", 1, 2, len(line)) + line[:, :2].astype("<f8").tobytes() for line in lines
+    ]
+    return records(table | {"geometry": little_endian_linestrings})
 
 
 @contextmanager

@@ -1,18 +1,19 @@
 """Routes as GeoJSON, GeoDataFrames, GPX and CSV."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, timedelta
-from typing import TYPE_CHECKING, Any
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import orjson
 
-from turnsp.arrays import Floats
+from turnsp.arrays import Array, Floats
 from turnsp.errors import InputError
 from turnsp.network.network import Network
-from turnsp.routes.choice import Logit, Share
+from turnsp.routes.choice import Logit
 from turnsp.routes.route import Route
 from turnsp.settings import Settings
 from turnsp.tables import csv_text
@@ -20,6 +21,9 @@ from turnsp.version import __version__
 
 if TYPE_CHECKING:
     import geopandas
+
+Columns: TypeAlias = dict[str, Sequence[Any]]
+Spans: TypeAlias = list[tuple[int, int]]  # where each route's part of an array starts and stops
 
 # Okabe and Ito's colour-blind-safe set without its yellow, then some of Paul Tol's.
 COLOURS = (
@@ -33,48 +37,8 @@ def colour(rank: int) -> str:
     return COLOURS[(rank - 1) % len(COLOURS)]
 
 
-def record(route: Route, share: Share) -> dict[str, Any]:
-    """A route's properties, the same in every format."""
-    properties: dict[str, Any] = {
-        "rank": route.rank,
-        "cost": route.cost,
-        "duration_s": route.duration_s,
-        "length_m": route.length_m,
-        "stretch": route.stretch if math.isfinite(route.stretch) else None,
-        "max_overlap": route.max_overlap,
-        "u_turns": route.u_turns,
-        "stroke": colour(route.rank),
-        "path_size": share.path_size,
-        "share_mnl": share.mnl,
-        "share_psl": share.psl,
-    }
-    if route.depart and route.arrival:
-        properties["depart"] = route.depart.isoformat(timespec="seconds")
-        properties["arrival"] = route.arrival.isoformat(timespec="seconds")
-    if _has_own_ids(route.network):
-        properties["nodes"] = "|".join(map(str, route.nodes))
-        properties["links"] = "|".join(map(str, route.links))
-    return properties
-
-
-def columns(network: Network, settings: Settings) -> dict[str, type]:
-    """The names and types in a `record`, for formats that declare them first."""
-    numbers = ("cost", "duration_s", "length_m", "stretch", "max_overlap")
-    shares = ("path_size", "share_mnl", "share_psl")
-    times = ("depart", "arrival") if settings.depart else ()
-    ids = ("nodes", "links") if _has_own_ids(network) else ()
-    return {
-        "rank": int,
-        **dict.fromkeys(numbers, float),
-        "u_turns": int,
-        "stroke": str,
-        **dict.fromkeys(shares, float),
-        **dict.fromkeys(times + ids, str),
-    }
-
-
-def _has_own_ids(network: Network) -> bool:
-    return network.roads.shapes.point_id is None
+def spans_of(parts: Sequence[Array]) -> Spans:
+    return [*pairwise(accumulate(map(len, parts), initial=0))]
 
 
 def about(network: Network, settings: Settings, logit: Logit) -> dict[str, Any]:
@@ -125,27 +89,30 @@ def wkt_column(*, geographic: bool) -> str:
     return "wkt" if geographic else "wkt_plane"
 
 
-def coordinates_json(line: Floats) -> bytes:
-    """`[[x,y],…]` to seven decimals, which is OpenStreetMap's own precision."""
-    return orjson.dumps(line[:, :2].copy().round(7), option=orjson.OPT_SERIALIZE_NUMPY)
-
-
-def wkt(line: Floats) -> bytes:
-    pairs = coordinates_json(line)[2:-2].replace(b",", b" ").replace(b"] [", b",")
-    return b"LINESTRING (%b)" % pairs
-
-
-def csv(records: list[dict[str, Any]], routes: Sequence[Route], network: Network) -> str:
-    rows = [
-        [*properties.values(), "; ".join(route.main_streets), wkt(route.line).decode()]
-        for properties, route in zip(records, routes, strict=True)
+def coordinates_json(lines: Sequence[Floats]) -> list[bytes]:
+    """`[[x,y],…]` for each line, to seven decimals, which is OpenStreetMap's own precision."""
+    points = np.ascontiguousarray(np.concatenate(lines)[:, :2]).round(7)
+    return [
+        orjson.dumps(points[start:stop], option=orjson.OPT_SERIALIZE_NUMPY)
+        for start, stop in spans_of(lines)
     ]
-    return csv_text(
-        [
-            [*records[0], "main_streets", wkt_column(geographic=network.roads.shapes.geographic)],
-            *rows,
-        ]
-    )
+
+
+def wkt(lines: Sequence[Floats]) -> list[bytes]:
+    return [
+        b"LINESTRING (%b)" % pairs[2:-2].replace(b",", b" ").replace(b"] [", b",")
+        for pairs in coordinates_json(lines)
+    ]
+
+
+def csv(table: Columns, routes: Sequence[Route], network: Network) -> str:
+    table = table | {
+        "main_streets": ["; ".join(route.main_streets) for route in routes],
+        wkt_column(geographic=network.roads.shapes.geographic): [
+            text.decode() for text in wkt([route.line for route in routes])
+        ],
+    }
+    return csv_text([table, *zip(*table.values(), strict=True)])
 
 
 def gpx(routes: Sequence[Route], network: Network) -> str:

@@ -11,6 +11,7 @@ from turnsp.routes import exports
 from turnsp.routes.choice import Logit, Share
 from turnsp.routes.route import Route
 from turnsp.routes.stop_reason import StopReason, stop_message
+from turnsp.routes.table import records, route_table
 from turnsp.settings import Settings
 
 if TYPE_CHECKING:
@@ -61,15 +62,15 @@ class Routes(Sequence[Route]):
         """An RFC 7946 FeatureCollection. Geometry is null without geographic coordinates."""
         about = exports.about(self.network, self.settings, Logit(scale, path_size_exponent))
         about |= {"stop_reason": str(self.stop_reason), "warnings": [*self.warnings]}
-        features = [*map(exports.feature, self, self._records(scale, path_size_exponent))]
+        features = [*map(exports.feature, self, records(self._table(scale, path_size_exponent)))]
         return {"type": "FeatureCollection", "turnsp": about, "features": features}
 
     def to_geodataframe(
         self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent
     ) -> "geopandas.GeoDataFrame":
         """One row a route. It has no CRS where the network has no geographic coordinates."""
-        records = self._records(scale, path_size_exponent)
-        return exports.geodataframe(records, [route.line for route in self], self.network)
+        rows = records(self._table(scale, path_size_exponent))
+        return exports.geodataframe(rows, [route.line for route in self], self.network)
 
     def to_gpx(self) -> str:
         """One GPX track a route. Its points have times, in UTC, if `depart` has a time zone."""
@@ -79,14 +80,15 @@ class Routes(Sequence[Route]):
         self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent
     ) -> str:
         """One row a route, with its geometry as WKT."""
-        return exports.csv(self._records(scale, path_size_exponent), self, self.network)
+        return exports.csv(self._table(scale, path_size_exponent), self, self.network)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         return self.to_geojson()
 
-    def _records(self, scale: float, path_size_exponent: float) -> list[dict[str, Any]]:
-        return [*map(exports.record, self, self.shares(scale, path_size_exponent))]
+    def _table(self, scale: float, path_size_exponent: float) -> exports.Columns:
+        shares = self.shares(scale, path_size_exponent)
+        return route_table(self.routes, shares, is_timed=self.settings.depart is not None)
 
     def _repr_html_(self) -> str:
         from turnsp.routes.notebook import notebook_map

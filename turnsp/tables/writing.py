@@ -2,9 +2,14 @@
 
 import csv
 import io
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
+
+import orjson
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_QUOTED = re.compile('[,"\r\n]')
+_NEED_CARE = (*',"\r\n', *(f"\0{start}" for start in (*FORMULA_STARTS, " ", "'")))
 
 
 def as_text(value: object) -> object:
@@ -18,3 +23,25 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer).writerows(map(as_text, row) for row in rows)
     return buffer.getvalue()
+
+
+def csv_lines(columns: Sequence[Sequence[object]], types: Iterable[type]) -> list[str]:
+    """The same rows without their line breaks, several times as fast. None is an empty cell."""
+    cells = [
+        _texts(column) if kind is str else _numbers(column)
+        for column, kind in zip(columns, types, strict=True)
+    ]
+    return [*map(",".join, zip(*cells, strict=True))]
+
+
+def _numbers(column: Sequence[object]) -> list[str]:
+    return orjson.dumps(column).decode()[1:-1].replace("null", "").split(",")
+
+
+def _texts(column: Sequence[object]) -> list[str]:
+    texts = ["" if cell is None else str(cell) for cell in column]
+    whole = "\0" + "\0".join(texts)
+    if not any(mark in whole for mark in _NEED_CARE):
+        return texts
+    safe = (str(as_text(text)) for text in texts)
+    return ['"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text for text in safe]

@@ -18,9 +18,6 @@ from turnsp.tables import Table
 from turnsp.tables.cells import Grid
 from turnsp.tables.grids import candidate_grids
 
-TRIPS_SUFFIXES = (
-    ".csv", ".tsv", ".txt", ".xlsx", ".tntp", ".omx", ".parquet", ".gpkg", ".geojson", ".json",
-)  # fmt: skip
 _FOREIGN = {
     ".aem": "an AequilibraE matrix",
     ".mtx": "a TransCAD or Visum matrix",

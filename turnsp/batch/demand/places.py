@@ -39,8 +39,9 @@ class Places:
         table.ignore(f"{place}_lat", f"{place}_lon")
         if table.has(f"{place}_lat") and table.has(f"{place}_lon"):
             ways.append("lat")
-            table.explain(f"{place}_lat", f"{role} latitude or y")
-            table.explain(f"{place}_lon", f"{role} longitude or x")
+            is_lat = "lat" in table.header(f"{place}_lat").casefold()
+            table.explain(f"{place}_lat", f"{role} {'latitude' if is_lat else 'y'}")
+            table.explain(f"{place}_lon", f"{role} {'longitude' if is_lat else 'x'}")
         for way, meaning in (("node", f"{role} node or point"), ("zone", f"{role} zone")):
             if table.has(f"{place}_{way}"):
                 table.explain(f"{place}_{way}", meaning + ", if not given otherwise" * bool(ways))

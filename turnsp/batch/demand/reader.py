@@ -47,12 +47,17 @@ class TripReader:
         is_timed = table.has("depart") and network.roads.cost_unit != "m"
         self._departures = Departures(table, depart) if is_timed else None
 
-    def trips(self) -> Trips:
+    def trips(self, most: int | None) -> Trips:
         """Reads every row, which also finds a damaged file before any work is done."""
         census = _Census()
         requests = self._requests(census)
         kept = list(islice(requests, _TRIPS_KEPT))
-        is_all = not sum(1 for _ in requests)
+        is_all = not sum(1 for _ in islice(requests, most))
+        if most and census.trips > most:
+            raise InputError(
+                f"{self._table.name} holds more than the {most:,} trips that the app takes. "
+                "The command turnsp batch has no limit."
+            )
         if not kept:
             raise InputError(f"{self._table.name} holds no demand between two different zones.")
         numeric = self._numeric_columns()
