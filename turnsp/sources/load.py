@@ -57,7 +57,7 @@ def load(
         turns: Bans and prices, as for `Network.with_turns`.
         profile: Travel times through the day, as for `Network.with_profile`.
         vehicle: "car", "truck", "bicycle", "foot" or a `Vehicle`. All but a car need a source
-            that says who may use each road: OpenStreetMap, or a table with modes.
+            that says who may use each road: OpenStreetMap, or a table with modes or classes.
     """
     if not (nodes is None or isinstance(nodes, str | os.PathLike) or _is_frame(nodes)):
         raise InputError(f"nodes must be a path or a DataFrame; got {nodes!r}.")
@@ -112,7 +112,7 @@ def _load_source(source: "PathLike | DataFrame", request: Request) -> Network:
         return request.with_account(load_frame(source, request))
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"Give a sample's name, a path or a GeoDataFrame; got {source!r:.200}. "
+            f"Give a sample's name, a path or a GeoDataFrame; got a {type(source).__name__}. "
             "For a graph, use turnsp.from_networkx."
         )
     if isinstance(source, str) and source in SAMPLES:

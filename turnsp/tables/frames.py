@@ -41,4 +41,4 @@ def frame_grid(frame: Any, name: str = "") -> Grid:
 def _plain(values: Any) -> Array:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufb":
         return values.to_numpy()
-    return np.where(values.isna(), None, values.astype(object).to_numpy())
+    return values.astype(object).to_numpy(na_value=None)

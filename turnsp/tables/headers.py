@@ -51,7 +51,7 @@ def match_columns(header: list[str], schema: Schema) -> dict[str, list[Column]]:
             columns = [c for c in spelt.get(squash(spelling), []) if c.position not in taken]
             if columns:
                 taken.update(column.position for column in columns)
-                columns = _best_spelt(columns, name)
+                columns = _best_spelt(columns, spelling)
                 # Of length and length_m, the one that says its unit is the one to trust.
                 with_unit = {column.unit: column for column in columns if column.unit}
                 is_clear = len({column.unit for column in columns}) == len(columns)
@@ -60,11 +60,11 @@ def match_columns(header: list[str], schema: Schema) -> dict[str, list[Column]]:
     return found
 
 
-def _best_spelt(columns: list[Column], name: str) -> list[Column]:
-    """osm2pgrouting writes both one_way and oneway. A mere change of case settles nothing."""
+def _best_spelt(columns: list[Column], spelling: str) -> list[Column]:
+    """Exports may have both one_way and oneway, or id and @id. Case alone settles nothing."""
     if any(column.unit for column in columns):
         return columns
-    return [column for column in columns if column.header.casefold() == name] or columns
+    return [column for column in columns if column.header.casefold() == spelling] or columns
 
 
 def _spellings(text: str) -> Iterator[tuple[str, str]]:

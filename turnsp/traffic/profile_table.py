@@ -34,7 +34,12 @@ def read_profile(roads: Roads, path: Path) -> Profile:
         numbers = listed(map(str, unmatched.tolist()), 20)
         warnings += (f"{table.name}: {len(unmatched)} row(s) match nothing here: {numbers}.",)
     profile = make_profile(
-        table.name, starts, link_series, series, warnings, period_s=day_count * DAY_S
+        table.name,
+        starts.astype(np.int32),
+        link_series,
+        series,
+        warnings,
+        period_s=day_count * DAY_S,
     )
     return replace(profile, reading=table.reading())
 
@@ -130,7 +135,7 @@ def _series(roads: Roads, rows: ProfileRows, schedules: Ints, in_force: Ints) ->
     step = max(1, _CELLS_AT_A_TIME // in_force.shape[1])
     for at in range(0, len(examples), step):
         links, part = examples[at : at + step], series[at : at + step]
-        for level in np.flatnonzero((schedules[links] >= 0).any(axis=0)):
+        for level in np.flatnonzero((schedules[links] >= 0).any(axis=0)).tolist():
             row = in_force[schedules[links, level]]
             value, time = rows.value[row], basis[links, 1 if level == _WAY_LEVEL else 2, None]
             factors = np.choose(rows.kind[row], (basis[links, :1] / value, value / time, value))

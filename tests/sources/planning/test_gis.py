@@ -64,6 +64,22 @@ def test_lines_that_only_cross_or_nearly_meet_are_reported():
     assert warns(network, "1 line(s) end on or just short")
 
 
+@pytest.mark.parametrize(
+    ("vehicle", "expected"),
+    [("car", "12 23"), ("bicycle", "12"), ("foot", "12 21 24 42")],
+)
+def test_openstreetmaps_classes_say_who_may_use_a_line(vehicle, expected):
+    streets = frame(
+        [through(1, 2), through(2, 3), through(2, 4)],
+        highway=["residential", "motorway", "footway"],
+        oneway=["yes", "yes", None],
+        **{"id": [7, 8, 9], "@id": [7, 8, 9]},
+    ).assign(u=[1, 2, 2], v=[2, 3, 4])
+    network = turnsp.load(streets, vehicle=vehicle)
+    assert sorted(costs(network)) == expected.split()
+    assert warns(network, "by their class of road, and are left out")
+
+
 def test_a_dataframe_of_links_and_one_of_nodes():
     links = pd.DataFrame({"u": [1.0, 2.0], "v": [2, 3], "minutes": [1.125, 2]}).set_index(
         ["u", "v"]

@@ -67,6 +67,7 @@ def test_what_columns_mean(write, table, expected):
         ("from,to,time (ticks)\n1,2,4", {"12": 4}, "unit of 'time (ticks)' is not known"),
         ("from,to,cost\n1,02,1\n2,3,1", {"102": 1, "23": 1}, "'02' and '2' are taken as different"),
         ("from,to,cost,type\n1,2,1,centroid_connector", {"12": 1}, "may cut through zones"),
+        ("from,to,cost,class\n1,2,1,road\n2,3,1,steps", {"12": 1, "23": 1}, "but stay open"),
         ("from,to,cost,modes\n1,2,1,car\n2,3,1,van", {"12": 1}, "links for only van"),
         ("from,to,length,speed,class\n1,2,100,36,x\n2,3,50,,x", {"12": 10, "23": 5}, "1 of 2 links"),
         ("source,target,cost_s,reverse_cost_s,one_way,oneway\n1,2,7,-7,1,YES", {"12": 7}, "'oneway'"),

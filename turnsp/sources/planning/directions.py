@@ -72,6 +72,8 @@ def open_directions(
     if not back and _lists_both_ways(tail[both], head[both], size[both]):  # as OSMnx does
         request.say("Each direction of a two-way road has a row of its own.")
         is_open[both, 1] = False
+    if not (back or request.vehicle.definition.obeys_traffic_rules) and columns.has("one_way"):
+        is_open[~both] = is_open[~both].any(axis=1, keepdims=True)
     return is_open
 
 

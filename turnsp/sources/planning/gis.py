@@ -39,7 +39,7 @@ def layer_grid(path: Path, layer: str, *, is_titled: bool) -> Grid:
             path, layer=layer, max_features=MAX_LINKS + 1, datetime_as_string=True
         )
         columns = [*zip(about["fields"].tolist(), fields, strict=True)]
-        if read_head(path).startswith(b"SQLite"):
+        if (head := read_head(path)).startswith(b"SQLite") and b"GPKG" not in head[:100]:
             columns = _with_stray_text(path, layer, columns)
         if shapes is not None:
             columns = _with_shapes(columns, shapes)

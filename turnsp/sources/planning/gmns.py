@@ -95,7 +95,7 @@ def _with_config(rules: Conventions, table: Table) -> Conventions:
 
 def _line_finder(table: Table) -> Callable[[Columns], Array]:
     shapes = Columns(table, MAX_LINKS)
-    ids, lines = shapes.ids("geometry_id"), np.append(read_lines(shapes, "geometry"), None)
+    ids, lines = shapes.ids("geometry_id"), np.r_[read_lines(shapes, "geometry"), None]
 
     def find(links: Columns) -> Array:
         links.table.explain("geometry_id", f"line in {table.name}")

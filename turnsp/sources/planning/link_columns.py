@@ -52,7 +52,7 @@ _COLUMNS = {
     "modes": ("allowed_uses", "allowed_modes", "allowed_use", "uses", "mode"),
     "closed": ("is_closed",),
     "geometry": ("wkt", "geom", "the_geom", "shape", "wkt_geom", "geometry_wkt", "geom_way"),
-    "name": ("street", "street_name", "road_name"),
+    "name": ("street", "street_name", "road_name", "full_name", "st_name"),
     "road_class": ("class", "highway", "facility_type", "road_type", "link_type", "type",
                    "fclass", "link_type_name", "functional_class"),
     "way_id": ("osm_way_id", "osm_id"),
@@ -68,7 +68,7 @@ _TELLING = frozenset({
     "direction", "oneway", "reverse", "mode", "modes", "access", "allow", "allowed",
     "disallow", "closed", "open", "active", "enabled", "status", "speed", "time", "minutes",
     "cost", "penalty", "delay", "restriction", "restricted", "banned", "prohibited", "car", "auto",
-    "motorcar", "motorvehicle", "tsysset", "units", "unit",
+    "motorcar", "motorvehicle", "tsysset", "othertags", "units", "unit",
 })  # fmt: skip
 
 LINK_SCHEMA = Schema(

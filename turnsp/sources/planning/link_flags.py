@@ -39,7 +39,7 @@ def link_flags(columns: Columns) -> Array:
     flags = np.zeros(len(columns), np.uint16)
     for flag, rows in marked:
         flags[rows] |= int(flag)
-    tolled = both_ways(columns, "toll", lambda side: _is_marked(columns, side) * 1.0) > 0
+    tolled = both_ways(columns, "toll", lambda side: _is_marked(columns, side).astype(float)) > 0
     return flags[:, None] | tolled * np.uint16(LinkFlag.TOLL)
 
 

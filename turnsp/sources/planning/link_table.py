@@ -54,7 +54,7 @@ def read_links(
         request,
         is_drawing=not names_nodes(table),
     )
-    if request.vehicle.kind == "foot" and not is_open.all():
+    if request.vehicle.kind == "foot" and not (is_open.all() or columns.has("one_way")):
         request.say("One-way links are one-way on foot too.")
     costs = complete_costs(columns, given, is_open, lengths, rules, request)
     row, side = _directed_links(table, is_open, np.isinf(costs.values), request)

@@ -110,7 +110,8 @@ def _nodes(
             request.warn(*guessed)
     else:
         ids, ends = number_ids(columns.ids("from"), columns.ids("to"))
-        nodes, (tail, head) = NodeArrays(ids, None, np.zeros(len(ids), np.uint8)), np.int64(ends)
+        nodes = NodeArrays(ids, None, np.zeros(len(ids), np.uint8))
+        tail, head = (end.astype(np.int64) for end in ends)
 
     first_through = as_integer(metadata.get("FIRST THRU NODE", "1").lstrip("0") or "0")
     if first_through is None:

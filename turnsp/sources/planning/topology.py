@@ -50,10 +50,10 @@ def find_topology(
     if node_table and nodes and nodes.points is not None:
         tail, head = (end.astype(np.int32) for end in find_ends(columns, nodes, node_table.name))
         if node_crs and table.grid.crs not in ("", node_crs) and not request.crs:
-            lines = lines._replace(points=np.column_stack(to_lon_lat(*lines.points.T, stated)))
-            nodes = nodes._replace(points=np.column_stack(to_lon_lat(*nodes.points.T, node_crs)))
+            lines = lines._replace(points=_in_degrees(lines.points, stated))
+            nodes = nodes._replace(points=_in_degrees(nodes.points, node_crs))
             stated = LON_LAT
-        stated = stated or node_crs
+        stated = stated or node_crs or ""
     else:
         ids, (tail, head) = number_ids(columns.ids("from"), columns.ids("to"))
         flags = np.zeros(len(ids), np.uint8)
@@ -67,6 +67,10 @@ def find_topology(
         request.warn(*guessed)
         lines = between(lines, nodes.points[tail], nodes.points[head])
     return Topology(np.arange(len(tail)), np.ones(len(tail)), tail, head, lines, nodes, crs)
+
+
+def _in_degrees(points: Floats, crs: str) -> Floats:
+    return np.column_stack(to_lon_lat(points[:, 0], points[:, 1], crs))
 
 
 def _check_spellings(name: str, ids: Array, request: Request) -> None:

@@ -1,12 +1,13 @@
 """Which links a vehicle may use: by a list of modes, or else by the class of road."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from turnsp.arrays import Bools
 from turnsp.errors import InputError
+from turnsp.roads.vehicle_kinds import HIGHWAY_CLASSES
 from turnsp.sources.request import Request
 from turnsp.tables import listed
 from turnsp.tables.columns import Columns
@@ -29,7 +30,7 @@ _MEANINGS |= {
     )
 }  # fmt: skip
 _LETTERS = {"c": "car", "a": "car", "b": "bicycle", "w": "foot", "p": "foot", "t": "transit"}
-_NOT_FOR_MOTORS = frozenset({
+_PATHS = frozenset({
     "footway", "sidewalk", "crosswalk", "path", "steps", "pedestrian", "cycleway", "bikeway",
     "bridleway", "corridor", "platform", "elevator",
 })  # fmt: skip
@@ -39,15 +40,12 @@ def admitted_links(
     columns: Columns, groups: Mapping[str, frozenset[str]], request: Request
 ) -> Bools:
     table, kind, noun = columns.table, request.vehicle.kind, request.vehicle.definition.noun
-    codes, classes = columns.categories("road_class")
-    is_path = np.array([name.casefold() in _NOT_FOR_MOTORS for name in classes])[codes]
-    is_barred_path = is_path & request.vehicle.definition.is_motorised & ~is_path.all()
     has_modes = columns.filled("modes")
-    if has_modes.any():
-        request.ignore_size(table.name)
-        table.explain("modes", "who may use the link")
-    else:
-        request.require_car(table.name)
+    by_class = _admitted_by_class(columns, ~has_modes, request)
+    if not has_modes.any():
+        return by_class
+    request.ignore_size(table.name)
+    table.explain("modes", "who may use the link")
 
     admitted, unknown = admits(columns, groups, kind)
     if kind == "truck" and not admitted.any():
@@ -67,11 +65,35 @@ def admitted_links(
             f"{table.name}, column {table.header('modes')!r}: links for only "
             f"{listed(sorted(unknown), 8)} are left out, as a {noun} is not known to be that."
         )
-    if count := int((is_barred_path & ~has_modes).sum()):
-        request.warn(f"{table.name}: {count:,} link(s) are paths by their class, and are left out.")
     if count := int((has_modes & ~admitted).sum()):
         request.say(f"{count:,} of {len(columns):,} rows are not for a {noun}, and are left out.")
-    return np.where(has_modes, admitted, ~is_barred_path)
+    return np.where(has_modes, admitted, by_class)
+
+
+def _admitted_by_class(columns: Columns, lacks_modes: Bools, request: Request) -> Bools:
+    table, vehicle = columns.table, request.vehicle.definition
+    codes, names = columns.categories("road_class")
+
+    def among(classes: Collection[str]) -> Bools:
+        return np.array([name.casefold() in classes for name in names])[codes]
+
+    is_known = among(HIGHWAY_CLASSES)
+    if lacks_modes.all():
+        is_classified = not vehicle.is_motorised and is_known.mean() > 0.5
+        (request.ignore_size if is_classified else request.require_car)(table.name)
+    is_path = among(_PATHS)
+    is_barred = (
+        is_path & ~is_path.all() if vehicle.is_motorised else is_known & ~among(vehicle.speeds)
+    )
+    if not (count := int((is_barred & lacks_modes).sum())):
+        return ~is_barred
+    found = f"{table.name}: {count:,} link(s) are not for a {vehicle.noun}, by their class of road"
+    is_typed_out = table.schema.kind == "link" and not table.grid.arrays
+    if is_typed_out and vehicle.is_motorised and lacks_modes.all():  # it may be for walkers
+        request.warn(f"{found}, but stay open. To close them, add a modes column.")
+        return np.ones(len(columns), np.bool_)
+    request.warn(f"{found}, and are left out.")
+    return ~is_barred
 
 
 def admits(
