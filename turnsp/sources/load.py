@@ -94,7 +94,7 @@ def takes_vehicle(source: PathLike) -> bool:
     except InputError:
         return False
     return any(
-        recognise(name, head) in (Format.OSM, Format.MATSIM, Format.SUMO)
+        recognise(name, head) in (Format.OSM, Format.GRAPHML, Format.MATSIM, Format.SUMO)
         or name.endswith("project_database.sqlite")
         or _MODES_IN_HEADER.match(head)
         for name, head in heads.items()
@@ -183,9 +183,8 @@ def _load_file(
     elif form is Format.GRAPHML:
         from turnsp.sources.graphs import load_graphml
 
-        request.require_car(path.name)
         request.say(f"{path.name} is a GraphML graph.")
-        network = load_graphml(path)
+        network = load_graphml(path, request.vehicle)
     else:
         from turnsp.sources.planning.opening import load_planning_file
 

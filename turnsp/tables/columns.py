@@ -34,6 +34,10 @@ class Columns:
         else:
             self.row_numbers, arrays = _read(table, positions)
         self._cells = dict(zip(table.columns, arrays, strict=True))
+        if len(self) > 1 and _is_total(self.row(-2), last := self.row(-1)):
+            table.warnings += (f"{table.label}: row {last.number} holds totals, and is left out.",)
+            self.row_numbers = self.row_numbers[:-1]
+            self._cells = {name: cells[:-1] for name, cells in self._cells.items()}
         table.blank.update(
             table.columns[name].position
             for name, cells in self._cells.items()
@@ -171,6 +175,11 @@ def as_integers(cells: Array) -> Longs | None:
     plain_size = np.searchsorted(_POWERS_OF_TEN, np.abs(integers), "right") + 1 + (integers < 0)
     is_exact = (np.strings.str_len(cells) == plain_size) & (plain_size <= 18)
     return integers if is_exact.all() else None
+
+
+def _is_total(before: Row, last: Row) -> bool:
+    is_label = last.cells[0].casefold().rstrip(":") in ("total", "totals", "grand total", "sum")
+    return is_label and before.cells[0].isdigit()
 
 
 def _has(cells: Array, *parts: str) -> Bools:

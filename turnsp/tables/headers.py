@@ -69,6 +69,7 @@ def _best_spelt(columns: list[Column], spelling: str) -> list[Column]:
 
 def _spellings(text: str) -> Iterator[tuple[str, str]]:
     """The names that a header could stand for, each with the unit that is then left over."""
+    text = unicodedata.normalize("NFKC", text)
     if parts := _SIDE_AFTER_UNIT.fullmatch(text[:100]):  # time_min_ab
         yield from ((name + squash(parts[2]), unit) for name, unit in _spellings(parts[1]) if unit)
     whole = squash(text)

@@ -59,6 +59,7 @@ def test_what_columns_mean(write, table, expected):
     ("table", "expected", "warning"),
     [
         ("from,to,cost,length,speed\n1,2,0,1000,60", {"12": 60}, "every value in 'cost' is 0"),
+        ("from,to,cost\n1,2,1\nTotal,2,1", {"12": 1}, "row 3 holds totals"),
         ("from,to,cost,access\n1,2,1,no", {"12": 1}, "'access' is not used"),
         ("from,to,time,peak_time\n1,2,1,9", {"12": 1}, "'peak_time' is not used"),
         ("from,to,cost,direction\n1,2,1,7", {"12": 1}, "'direction' is not used"),

@@ -1,6 +1,7 @@
 """Which links a vehicle may use: by a list of modes, or else by the class of road."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -101,7 +102,7 @@ def admits(
 ) -> tuple[Bools, set[str]]:
     """Whether each row's modes name this kind of vehicle, and the unknown modes of the others."""
     codes, cells = columns.categories("modes")
-    lists = [re.findall(r"[\w+*]+", cell) for cell in cells]
+    lists = [re.findall(r"[\w+*]+", unicodedata.normalize("NFKC", cell)) for cell in cells]
     names = {name for names in lists for name in names}
     # AequilibraE and Emme run letters together: "cwb" is car, walk and bicycle.
     is_letters = not any(
