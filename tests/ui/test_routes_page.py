@@ -86,7 +86,7 @@ def test_mistakes_get_a_message_and_lose_nothing(visit, write):
     tab.sees("These come next, past a limit")
     tab.in_map("map.setZoom(12, {animate: false}) && null")
     tab.click_map((60.19, 24.88))
-    tab.sees("more than 1 km from any road")
+    expect(tab.map.get_by_role("menu")).to_contain_text("too far")
     marker = tab.map.locator(".end.origin").bounding_box()
     tab.drag("origin", (60.19, 24.88))
     assert tab.map.locator(".end.origin").bounding_box() == marker

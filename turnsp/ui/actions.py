@@ -40,9 +40,12 @@ def _set_point(visit: Visit, base: Journey, index: int, location: Location, name
     if not isinstance(location, tuple) or covers(network.roads, location):
         visit.travel(base.with_point(network, index, location, name))
         return
-    stray = Stray(index, location)
-    visit.journey = replace(visit.journey, stray=stray)
-    visit.travel(replace(base.with_point(network, index, location, name), stray=stray))
+    try:
+        journey = base.with_point(network, index, location, name)
+    except InputError as error:
+        visit.journey = replace(visit.journey, stray=Stray(index, location, str(error)))
+    else:
+        visit.travel(replace(journey, stray=Stray(index, location)))
 
 
 @_action
@@ -77,10 +80,13 @@ def _type(visit: Visit, index: int, text: str) -> None:
     if not text.strip():
         visit.travel(visit.journey.without(index))
         return
+    _dismiss(visit)
     try:
         _set_point(visit, visit.journey, index, *_look_up(visit, text))
     except TurnspError as error:
         visit.journey = visit.journey.with_draft(index, text, str(error))
+    if (stray := visit.journey.stray) and stray.problem:
+        visit.journey = visit.journey.with_draft(index, text, stray.problem)
     if visit.journey.stray or index not in visit.journey.drafts:
         visit.reframe()
 

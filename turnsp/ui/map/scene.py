@@ -102,6 +102,7 @@ def _download_offer(visit: Visit) -> dict[str, Any] | None:
     places = (journey.place(visit.network, index) for index in range(journey.last + 1))
     return {
         "at": journey.stray.point,
-        "text": f"This is outside the roads of {store().title(visit.source)}.",
+        "text": f"This is outside the roads of {store().title(visit.source)}"
+        + (", and too far from them to use." if journey.stray.problem else "."),
         "box": box_to_download(journey.stray.point, [(p.y, p.x) for p in places if p]),
     }

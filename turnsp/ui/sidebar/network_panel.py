@@ -15,8 +15,9 @@ from turnsp.ui.state.samples import SAMPLE_NOTES
 from turnsp.ui.state.store import store
 from turnsp.ui.state.visit import Visit
 from turnsp.ui.state.widgets import bound, new_uploads, reporting
-from turnsp.ui.text import counted, plain
-from turnsp.ui.views.html import Markup, show, tag
+from turnsp.ui.text import plain
+from turnsp.ui.views.about import about_network
+from turnsp.ui.views.html import show
 
 
 def network_panel(visit: Visit) -> None:
@@ -34,7 +35,7 @@ def network_panel(visit: Visit) -> None:
         )
         doubts = len(visit.network.warnings)
         with st.popover(f"About :orange-badge[⚠ {doubts}]" if doubts else "About"):
-            show(_about(visit))
+            show(about_network(visit))
     # The key closes it once another network is in use.
     adding = st.container(key="own-network").popover(
         "Try your own town, or add a file", key=f"add to {visit.source}", width="stretch"
@@ -46,25 +47,6 @@ def network_panel(visit: Visit) -> None:
         _upload(visit)
     with st.container(key="network-news"):
         download_requested_view(visit)
-        if st.session_state.get("just uploaded") == visit.source:
-            with st.container(border=True):
-                show(_about(visit))
-                st.button("Got it", on_click=st.session_state.pop, args=("just uploaded", None))
-
-
-def _about(visit: Visit) -> Markup:
-    """What was read, and what was not."""
-    network, note = visit.network, SAMPLE_NOTES.get(visit.source)
-    size = (
-        f"{counted(network.roads.node_count, 'node')}, {counted(network.roads.link_count, 'link')}"
-    )
-    return tag(
-        "div.about",
-        tag("p", tag("b", store().title(visit.source)), f": {size}. ", note.about if note else ""),
-        *(tag("p.warning", warning) for warning in network.warnings),
-        tag("ul", *(tag("li", sentence) for sentence in network.reading)),
-        tag("p.small-print", network.roads.attribution),
-    )
 
 
 def _distinct_titles(keys: list[str]) -> dict[str, str]:
@@ -94,7 +76,6 @@ def _upload(visit: Visit) -> None:
     try:
         with st.spinner("Reading the network…"):
             visit.use(store().keep(title, files))
-        st.session_state["just uploaded"] = visit.source
     except TurnspError as error:
         st.session_state["upload problem"] = str(error)
     st.rerun()

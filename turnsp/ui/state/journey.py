@@ -26,6 +26,7 @@ class Stray(NamedTuple):
 
     index: int
     point: Point
+    problem: str = ""  # why it was not taken
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class Journey:
         journey = self
         if self.stray:
             with suppress(InputError):
-                journey = self.with_point(network, *self.stray)
+                journey = self.with_point(network, self.stray.index, self.stray.point)
                 found[self.stray.index] = True
         first, *stops, last = (
             p if ok else None for p, ok in zip(journey.points, found, strict=True)

@@ -46,6 +46,7 @@ class Visit:
     selected: int = 0  # the rank of the highlighted route, or 0
     layers: dict[str, set[str]] = field(default_factory=dict)  # by map, once switched
     junction: int | None = None
+    travelled: set[str] = field(default_factory=set)  # the sources that have had a whole trip
     view: str = field(default_factory=_token)  # the map frames the trip afresh when this changes
     wanted_box: tuple[float, ...] | None = None  # to download: west, south, east, north
     notices: list[str] = field(default_factory=list)
@@ -63,6 +64,11 @@ class Visit:
     @property
     def edits(self) -> Edits:
         return self.edit_history[-1]
+
+    @property
+    def is_network_new(self) -> bool:
+        is_untried = self.source not in self.travelled and not self.journey.is_complete
+        return is_untried and self.source in self.own_sources
 
     @property
     def logit(self) -> tuple[float, float]:
@@ -92,6 +98,8 @@ class Visit:
 
     def travel(self, journey: Journey) -> None:
         self.journey, self.selected = journey, 0
+        if journey.is_complete:
+            self.travelled.add(self.source)
 
     def reframe(self) -> None:
         self.view = _token()

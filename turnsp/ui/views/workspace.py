@@ -9,6 +9,7 @@ from turnsp.errors import TurnspError
 from turnsp.trips.cautions import general_warnings
 from turnsp.ui.state.samples import SAMPLE_NOTES
 from turnsp.ui.state.visit import Visit
+from turnsp.ui.views.about import about_new_network
 from turnsp.ui.views.html import Markup, event, joined, tag
 
 MAP_HEIGHT = 620  # until the style sheet fits it to the window
@@ -32,13 +33,14 @@ def instead_of_routes(visit: Visit, error: TurnspError | None, how: str) -> Mark
     """`how` tells the way to set the missing end, which stands for {} in it."""
     if error:
         return tag("p.problem", error, role="alert")
-    return tag("p.prompt", how.format(visit.journey.role(visit.journey.next_end)))
+    prompt = tag("p.prompt", how.format(visit.journey.role(visit.journey.next_end)))
+    return joined(prompt, about_new_network(visit))
 
 
 def small_print(visit: Visit) -> Markup:
     network = visit.network
-    lines = general_warnings(network, visit.settings)
-    if network.roads.cost_unit == "s" and network.roads.duration_s is not None:
+    lines = [] if visit.is_network_new else general_warnings(network, visit.settings)
+    if not visit.vehicle.definition.is_motorised and network.roads.duration_s is not None:
         lines.insert(0, "Routes are ranked by a cost that prefers quiet streets. Times are true.")
     parts = [tag("p.small-print", " ".join(lines))] * bool(lines)
     if visit.source in SAMPLE_NOTES:

@@ -124,7 +124,7 @@ turnsp.backdrop = function (data, geographic) {
     tile.context.beginPath();
     for (const line of lines.within(tile)) lines.trace(tile, line);
     tile.stroke(turnsp.theme === "dark" ? "#c4b2ff" : "#4b3590", Math.min(Math.max(0.4 * (tile.zoom - 11), 0.5), 2));
-  }, { zIndex: 3, opacity: 0.6, className: "own-roads" });
+  }, { zIndex: 3, opacity: 0.8, className: "own-roads" });
 
   const WORLD = [[-89, -720], [-89, 720], [89, 720], [89, -720]];
   const shade = data.outline && L.polygon([WORLD, data.outline], { pane: "shade", className: "shade", interactive: false });

@@ -55,7 +55,7 @@
   // A label goes where its route has the street most nearly to itself, clear of the others.
   function placeLabels() {
     const { map, scene } = turnsp, pixel = (at) => map.latLngToContainerPoint(at), size = map.getSize();
-    const taken = (scene.points ?? []).map(({ at }) => pixel(at).add([0, 10]));
+    const taken = (scene.points ?? []).map(({ at }) => pixel(at).add([0, 19]));
     const isFree = (point) => point.x > LABEL.x / 2 && point.x < size.x - LABEL.x / 2 && point.y > 40 && point.y < size.y
       && taken.every((other) => Math.abs(other.x - point.x) > LABEL.x || Math.abs(other.y - point.y) > LABEL.y);
     for (const { route, crowds, label } of drawn) {
