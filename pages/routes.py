@@ -52,11 +52,12 @@ with page("Routes") as visit:
         network_panel(visit)
         settings_panel(visit, routes)
 
-    if routes:
+    if routes and len(routes) > 1:
         left, right = st.columns(2, gap="large")
         with left:
             route_tables.overlap_table(routes)
         with right:
             route_tables.shares_table(routes, visit.logit)
+    if routes:
         route_tables.schedule_table(drawn[max(visit.selected - 1, 0)])
         travel_time_chart(visit)

@@ -1,5 +1,6 @@
 """Figures in words, the same on the command line and in the app."""
 
+from turnsp.routes.directions.step import written
 from turnsp.routes.route import Route
 
 _MOST_IDS_SHOWN = 14
@@ -33,7 +34,7 @@ def distance(metres: float | None, *, miles: bool = False) -> str:
 def via(route: Route) -> str:
     """Its main streets; or its nodes, where those are the user's own names for places."""
     if route.main_streets or route.network.roads.way_id is not None:
-        return ", ".join(route.main_streets) or "unnamed roads"
+        return ", ".join(map(written, route.main_streets)) or "unnamed roads"
     nodes = [str(node) for node in route.nodes]
     if len(nodes) > _MOST_IDS_SHOWN:
         nodes[_MOST_IDS_SHOWN // 2 : -_MOST_IDS_SHOWN // 2] = ["…"]

@@ -5,7 +5,6 @@ from playwright.sync_api import expect
 
 import turnsp
 from tests.conftest import ROOT
-from tests.fake_services import KAMPPI
 from tests.ui.driver import ROUTE_SHAPES, serving
 from tests.ui.screen import point
 
@@ -137,24 +136,6 @@ def test_tables_on_a_plane_are_clickable(visit, write):
         (2, None),
         (2.5, None),
     ]
-
-
-def test_downloading_a_place_and_the_view(visit, app_services):
-    tab = visit()
-    tab.press("Try your own town")
-    tab.page.get_by_role("tab", name="Download a place").click()
-    app_services.faults["relation"] = [504]
-    tab.type("Town or district", "Kamppi")
-    tab.sees("Could not download the turn restrictions")
-    assert tab.query["network"] == "helsinki"
-    tab.type("Town or district", "Kamppi")
-    expect(tab.page.get_by_role("combobox", name="Network")).to_have_value("Kamppi")
-    assert turnsp.load(tab.download("Save this area")).mapped
-    assert KAMPPI[0] < tab.view()[1] < KAMPPI[2]
-    tab.map.get_by_role("button", name="Load this view").click()
-    expect(tab.page.get_by_role("combobox", name="Network")).not_to_have_value("Kamppi")
-    tab.choose("Network", "Helsinki")
-    expect(tab.routes).to_have_count(5)
 
 
 def test_departure_time_and_profile(visit, write):

@@ -17,7 +17,7 @@ from turnsp.settings import Settings
 from turnsp.trips.prepared import prepare
 
 Ends = tuple[Location, Location]
-_DEPARTURE_STEP = timedelta(minutes=15)
+DEPARTURES_A_DAY = 96
 
 
 def timed_routes(network: Network, ends: Ends, settings: Settings) -> tuple[Routes, float]:
@@ -61,8 +61,8 @@ def travel_times(network: Network, ends: Ends, settings: Settings) -> list[dict[
     """The best route's time for departures all through the day of `settings.depart`."""
     assert settings.depart is not None
     midnight, rows = settings.depart.replace(hour=0, minute=0, second=0, microsecond=0), []
-    for step in range(timedelta(days=1) // _DEPARTURE_STEP):
-        depart = midnight + step * _DEPARTURE_STEP
+    for step in range(DEPARTURES_A_DAY):
+        depart = midnight + timedelta(days=step / DEPARTURES_A_DAY)
         with suppress(NoRouteError):  # a timed ban may close the only way
             best = find_routes(network, *ends, replace(settings, k=1, depart=depart))[0]
             hour, minutes = depart.hour + depart.minute / 60, (best.duration_s or 0) / 60

@@ -5,6 +5,7 @@ import re
 from turnsp import wording
 from turnsp.network.network import Network
 from turnsp.roads.roads import Roads
+from turnsp.routes.directions.step import written
 from turnsp.routes.route import Route
 from turnsp.settings import Avoid, Settings
 from turnsp.trips.closures import closed_links
@@ -79,7 +80,7 @@ def closure_text(network: Network, item: Avoid) -> str:
 
 def link_name(roads: Roads, link: int) -> str:
     if name := roads.street_name(link):
-        return name
+        return written(name)
     if roads.way_id is None:
         return f"link {roads.node_id[roads.tail[link]]} → {roads.node_id[roads.head[link]]}"
     kind = roads.class_names[roads.road_class[link]]
@@ -92,7 +93,7 @@ def junction_name(roads: Roads, node: int) -> str:
     links = (*roads.links_into(node), *roads.links_from(node))
     names = [name for name in dict.fromkeys(map(roads.street_name, links)) if name]
     if names:
-        return " & ".join(names[:2])
+        return " & ".join(map(written, names[:2]))
     return f"Node {roads.node_id[node]}" if roads.way_id is None else "Unnamed roads"
 
 

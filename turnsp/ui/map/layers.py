@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from turnsp.arrays import Array, Floats, expand, offsets
+from turnsp.arrays import Array, expand, offsets
 from turnsp.files import bundled
 from turnsp.network.network import Network
 from turnsp.roads.roads import MINOR_RANK, LinkFlag, Roads
@@ -73,11 +73,3 @@ def u_turns(network: Network) -> dict[str, Any]:
     roads, (nodes, spots) = network.roads, u_turn_points(network.turns)
     places = Projection(roads).to_map(np.column_stack((roads.node_x[nodes], roads.node_y[nodes])))
     return {"points": places.ravel(), "kinds": spots, "labels": [spot.label for spot in Spot]}
-
-
-def flows(roads: Roads, flow: Floats) -> dict[str, Any]:
-    """Both directions of a road are added together."""
-    both = flow + np.where(roads.twin >= 0, flow[roads.twin], 0)
-    links = np.flatnonzero((both > 0) & (roads.twin < np.arange(roads.link_count)))
-    links = links[np.argsort(both[links], kind="stable")]
-    return road_lines(roads, links) | {"flow": both[links]}

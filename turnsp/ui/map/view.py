@@ -6,7 +6,6 @@ events, through `browser/bridge.py`.
 """
 
 import base64
-import os
 from collections.abc import Set
 from typing import Any
 
@@ -15,6 +14,7 @@ import orjson
 from folium.template import Template
 from streamlit_folium import st_folium
 
+from turnsp.routes.tiles import tile_url
 from turnsp.ui.browser.bridge import last_event
 from turnsp.ui.map import layers
 from turnsp.ui.map.assets import asset_url, layer_url
@@ -23,7 +23,6 @@ from turnsp.ui.map.scene import closure_scene
 from turnsp.ui.state.visit import Visit
 
 _LARGEST_SHOWN_WHOLE = 200  # nodes of a network on a plane
-_OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _SCRIPTS = (
     "leaflet", "canvas", "backdrop", "overlays", "ribbons", "routes", "markers", "controls",
     "gestures", "map",
@@ -68,7 +67,7 @@ def show_map(
         # Maps that take clicks are the same size on every page, and share their view.
         "viewName": f"{visit.source} {'' if scene.get('click') else name}",
         "name": name,
-        "tiles": roads.shapes.geographic and os.environ.get("TURNSP_TILE_URL", _OSM_TILES),
+        "tiles": roads.shapes.geographic and tile_url(),
         "geographic": roads.shapes.geographic,
         "isInvented": network.layout_is_invented,
         "isFromOsm": "OpenStreetMap" in roads.attribution,

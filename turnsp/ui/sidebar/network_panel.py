@@ -1,20 +1,15 @@
 """Choose a sample, upload a network, or download an area."""
 
-import tempfile
-from pathlib import Path
-from typing import Any
-
 import streamlit as st
 
-import turnsp
-from turnsp.errors import InputError, TurnspError
-from turnsp.limits import MAX_DOWNLOAD_KM2, MAX_UPLOAD_MB
+from turnsp.errors import TurnspError
+from turnsp.limits import MAX_UPLOAD_MB
 from turnsp.sources.load import UPLOAD_SUFFIXES
-from turnsp.sources.online.addresses import parse_point
+from turnsp.ui.sidebar.download_panel import download_panel, download_progress
 from turnsp.ui.state.samples import SAMPLE_NOTES
 from turnsp.ui.state.store import store
 from turnsp.ui.state.visit import Visit
-from turnsp.ui.state.widgets import bound, new_uploads, reporting
+from turnsp.ui.state.widgets import bound, new_uploads
 from turnsp.ui.text import plain
 from turnsp.ui.views.about import about_network
 from turnsp.ui.views.html import show
@@ -42,11 +37,11 @@ def network_panel(visit: Visit) -> None:
     )
     download, upload = adding.tabs(["Download a place", "Upload a file"])
     with download:
-        _download_form(visit)
+        download_panel(visit)
     with upload:
         _upload(visit)
     with st.container(key="network-news"):
-        download_requested_view(visit)
+        download_progress(visit)
 
 
 def _distinct_titles(keys: list[str]) -> dict[str, str]:
@@ -79,59 +74,3 @@ def _upload(visit: Visit) -> None:
     except TurnspError as error:
         st.session_state["upload problem"] = str(error)
     st.rerun()
-
-
-def _download_form(visit: Visit) -> None:
-    kind = st.radio("Area", ["Place name", "Address and radius", "Bounding box"], horizontal=True)
-    with st.form("download", border=False):
-        area: dict[str, Any] = {}
-        if kind == "Place name":
-            text = st.text_input("Town or district", placeholder="Piedmont, California")
-        elif kind == "Address and radius":
-            text = st.text_input(
-                "Address, or latitude, longitude", placeholder="Rua Augusta, Lisbon"
-            )
-            area["radius_m"] = 1000 * st.number_input("Radius in km", 0.1, 25.0, 2.0, 0.5)
-        else:
-            text = st.text_input(
-                "West, south, east, north", placeholder="24.93, 60.16, 24.96, 60.18"
-            )
-        area["refresh"] = st.checkbox("Fetch again even if downloaded before")
-        submitted = st.form_submit_button("Download", type="primary")
-    st.caption(
-        f"From OpenStreetMap, up to {MAX_DOWNLOAD_KM2:,} km². For the area on screen, press "
-        "“Load this view” on the map."
-    )
-    if submitted:
-        with reporting(visit):
-            _download_area(visit, **area, **_where(kind, text))
-        st.rerun()
-
-
-def _where(kind: str, text: str) -> dict[str, Any]:
-    if kind == "Bounding box":
-        try:
-            return {"bbox": [float(part) for part in text.replace(",", " ").split()]}
-        except ValueError:
-            raise InputError("A bounding box is four numbers: west, south, east, north.") from None
-    point = parse_point(text.strip())
-    return {"center": point} if point else {"place": text}
-
-
-def download_requested_view(visit: Visit) -> None:
-    if box := visit.wanted_box:
-        visit.wanted_box = None
-        with reporting(visit):
-            _download_area(visit, bbox=box)
-        st.rerun()
-
-
-def _download_area(visit: Visit, **area: Any) -> None:
-    with st.status("Downloading…") as status, tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "area.osm.pbf"
-        network = turnsp.download(
-            **area, save_to=path, progress=lambda stage: status.update(label=f"{plain(stage)}…")
-        )
-        key = store().keep(network.name, {path.name: path.read_bytes()})
-        visit.use(key, keeps_trip="bbox" in area)
-        st.session_state.setdefault("downloads", set()).add(key)

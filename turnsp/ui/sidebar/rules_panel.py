@@ -42,7 +42,8 @@ def policy_panel(visit: Visit) -> None:
         "u_turns",
         {"points": "At U-turn points", "dead_ends": "At dead ends only", "anywhere": "Anywhere"},
         help="U-turn points are median crossovers, turning circles, roundabouts, dead ends, and "
-        "junctions without signals off the trunk roads.",
+        "junctions without signals off the trunk roads; but not a junction that bans a turn, nor "
+        "where fast carriageways merge.",
     )
     rule(
         st.selectbox,

@@ -28,6 +28,10 @@ def travel_time_chart(visit: Visit) -> None:
     settings = Settings(depart=midnight, via=visit.journey.stops, avoid=visit.settings.avoid)
     with st.spinner("Trying every departure time…"):
         rows = _travel_times(visit.recipe, visit.journey.ends, settings)
+    minutes = [row["minutes"] for row in rows]
+    if len(rows) == sweeps.DEPARTURES_A_DAY and max(minutes) - min(minutes) < 1 / 60:
+        st.caption("The best route takes the same time whenever it leaves.")
+        return
     hours = alt.Axis(values=list(range(0, 25, 3)), labelExpr="datum.value + ':00'")
     x = alt.X("hour:Q", title="Departure", scale=alt.Scale(domain=[0, 24]), axis=hours)
     line = alt.Chart(alt.Data(values=rows)).mark_line(
@@ -35,7 +39,12 @@ def travel_time_chart(visit: Visit) -> None:
     )
     line = line.encode(
         x,
-        alt.Y("minutes:Q", title="Best route, in minutes", scale=alt.Scale(zero=False)),
+        alt.Y(
+            "minutes:Q",
+            title="Best route, in minutes",
+            scale=alt.Scale(zero=False),
+            axis=alt.Axis(format=".3~f"),
+        ),
         tooltip=["departure:N", alt.Tooltip("minutes:Q", format=".1f")],
     )
     now = alt.Chart(alt.Data(values=[{"hour": depart.hour + depart.minute / 60}]))

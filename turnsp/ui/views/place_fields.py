@@ -9,6 +9,7 @@ import numpy as np
 from turnsp import wording
 from turnsp.roads.roads import Roads
 from turnsp.roads.snapping import Place
+from turnsp.routes.directions.step import written
 from turnsp.routes.route import Route
 from turnsp.settings import MAX_STOPS
 from turnsp.ui.browser.bridge import last_event
@@ -69,7 +70,7 @@ def _name(roads: Roads, place: Place | None) -> str:
     if place is None or place.asked is None:
         return ""
     if place.node is None and (street := roads.street_name(place.on_links[0][0])):
-        return street
+        return written(street)
     named = np.array([bool(name) for name in roads.street_names])[roads.street]
     if not (named.any() and roads.shapes.geographic):
         return ""

@@ -8,6 +8,7 @@ from turnsp.ui.state.visit import Visit
 from turnsp.ui.text import link_name
 from turnsp.ui.views.html import Markup, event, tag
 
+_FORKS = ("keep", "slight", "exit", "ramp", "merge")
 # The first of these words that a manoeuvre holds decides its sign.
 _SIGNS = {
     "U-turn": "↶",
@@ -16,10 +17,8 @@ _SIGNS = {
     "stop": "◎",
     "depart": "○",
     "ferry": "≈",
-    "keep left": "↖",
-    "keep right": "↗",
-    "slight left": "↖",
-    "slight right": "↗",
+    **{f"{fork} left": "↖" for fork in _FORKS},
+    **{f"{fork} right": "↗" for fork in _FORKS},
     "left": "↰",
     "right": "↱",
 }
@@ -51,5 +50,5 @@ def steps(visit: Visit, route: Route) -> Markup:
 
 
 def _sign(step: Step) -> str:
-    words = step.kind
+    words = f"{step.manoeuvre} {step.side}"
     return next((sign for word, sign in _SIGNS.items() if word in words), "↑")

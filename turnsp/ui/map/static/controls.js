@@ -41,7 +41,7 @@
       };
       make("button", "", content, { type: "button", role: "menuitem", textContent, onclick });
     }
-    return L.popup({ closeButton: false, closeOnClick: false, minWidth: 170, maxWidth: 240, offset: [0, -2] })
+    return L.popup({ closeButton: false, closeOnClick: false, minWidth: 170, maxWidth: 240, offset: [0, -2], autoPanPaddingTopLeft: [48, 48] })
       .setLatLng(at).setContent(content).openOn(turnsp.map);
   }
 
@@ -78,12 +78,12 @@
 
     menu: popup,
 
-    // Entries are [colour, words]; or [null, words] for a dotted line.
+    // Entries are [colour, words], and perhaps a shape: "ring" or "dotted".
     legend(entries) {
       legend.replaceChildren();
-      for (const [colour, words] of entries) {
+      for (const [colour, words, shape = ""] of entries) {
         const row = make("div", "", legend);
-        make("i", colour ? "" : "dotted", row).style.background = colour;
+        make("i", shape, row).style.color = colour;
         row.append(words);
       }
     },

@@ -73,7 +73,7 @@
   };
 
   function drawLegend() {
-    const ghosts = (turnsp.scene.ghosts ?? []).map(({ text }) => [null, text]);
+    const ghosts = (turnsp.scene.ghosts ?? []).map(({ text }) => ["", text, "dotted"]);
     turnsp.controls.legend([...ghosts, ...[...overlays.values()].flatMap(({ layer }) => layer?.legend ?? [])]);
   }
 

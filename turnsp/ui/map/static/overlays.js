@@ -35,7 +35,7 @@ turnsp.overlays = {
         tile.stroke(colour, 2);
       });
     }, { zIndex: 4, className: "u-turns" });
-    layer.legend = [...new Set(kinds)].sort().map((kind) => [STYLES[kind][0], `U-turn: ${labels[kind]}`]);
+    layer.legend = [...new Set(kinds)].sort().map((kind, i) => [STYLES[kind][0], `${i ? "" : "U-turn at a "}${labels[kind]}`, "ring"]);
     return layer;
   },
 
@@ -55,11 +55,11 @@ turnsp.overlays = {
     }, { zIndex: 4, className: "flows" });
     const steps = (ramp, words) => ramp.map((colour, step) => {
       const top = Number((most * ((step + 1) / ramp.length) ** 2).toPrecision(2));
-      return [colour, `up to ${top.toLocaleString("en")} ${words}`];
+      return [colour, words(top.toLocaleString("en"))];
     });
     if (!most) layer.legend = [];
-    else if (data.is_change) layer.legend = [...steps(MORE, "more trips").reverse(), ...steps(FEWER, "fewer trips")];
-    else layer.legend = steps(TOTALS, "trips").reverse();
+    else if (data.is_change) layer.legend = [...steps(MORE, (top) => `up to ${top} more`).reverse(), ...steps(FEWER, (top) => `up to ${top} less`)];
+    else layer.legend = steps(TOTALS, (top) => `flow up to ${top}`).reverse();
     return layer;
   },
 };
