@@ -154,6 +154,7 @@ FOOT = VehicleKind(
 )
 
 KINDS = {"car": CAR, "truck": TRUCK, "bicycle": BICYCLE, "foot": FOOT}
+STREET_CLASSES = frozenset({*CAR.speeds, "track"})
 HIGHWAY_CLASSES = tuple(
     dict.fromkeys(
         name for kind in KINDS.values() for name in (*kind.speeds, *kind.speeds_by_permission)

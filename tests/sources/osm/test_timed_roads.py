@@ -1,5 +1,6 @@
 """Conditional tags on ways, barriers and restrictions."""
 
+import re
 from datetime import date, datetime
 
 import numpy as np
@@ -96,6 +97,15 @@ def test_a_closure_in_school_holidays_is_assumed_and_reported(bypass, where):
     routes = town.routes("yz", depart=MONDAY_8)
     assert town.spell(routes[0]) == "yadecz"
     assert any("school holidays" in warning for warning in routes.warnings)
+
+
+@pytest.mark.parametrize("depart", [None, MONDAY_8])
+@pytest.mark.parametrize("tags", [{"access:conditional": "no @ snow"}, {"seasonal": "yes"}])
+def test_a_road_that_closes_at_unknown_times_is_used_with_a_warning(bypass, tags, depart):
+    town = bypass(tags)
+    routes = town.routes("yz", k=1, depart=depart)
+    assert town.spell(routes[0]) == "yabcz"
+    assert re.search("snow|some seasons", " ".join(routes.warnings))
 
 
 def test_a_zone_for_local_traffic_lets_in_a_trip_that_ends_there(bypass):

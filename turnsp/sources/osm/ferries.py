@@ -12,6 +12,7 @@ from turnsp.roads.geometry import distance_m
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle_kinds import MODES
 from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.ids import among
 from turnsp.sources.osm.opl import Relation
 from turnsp.sources.osm.quantities import seconds
 from turnsp.sources.osm.timelines import Access, Passage
@@ -66,7 +67,7 @@ def without_ticket_gates(roads: Roads, barriers: dict[int, Passage]) -> dict[int
     gates = [node for node, passage in barriers.items() if passage == for_customers]
     at_quays = {
         roads.node_id.item(gate)
-        for gate in np.flatnonzero(np.isin(roads.node_id, gates))
+        for gate in np.flatnonzero(among(roads.node_id, gates))
         if (distance_m(x[quays], y[quays], x[gate], y[gate]) <= _TERMINAL_M).any()
     }
     return {node: passage for node, passage in barriers.items() if node not in at_quays}

@@ -11,6 +11,7 @@ import numpy as np
 
 from turnsp.arrays import Array, Ints
 from turnsp.roads.roads import LinkFlag, NodeFlag, Roads
+from turnsp.sources.osm.ids import among
 from turnsp.sources.osm.patches import components
 from turnsp.sources.osm.tags import access_flags
 from turnsp.sources.osm.timelines import Access, Passage
@@ -22,7 +23,7 @@ _LARGEST_ESTATE = 1000  # links; more than that behind a gate is a town, and sta
 
 def settle_gates(roads: Roads, barriers: dict[int, Passage]) -> tuple[Roads, list[TurnRule]]:
     """The roads with their barriers, and the timed bans. `barriers` is by OSM node id."""
-    nodes = np.flatnonzero(np.isin(roads.node_id, [*barriers]))
+    nodes = np.flatnonzero(among(roads.node_id, barriers))
     passages = {node: barriers[roads.node_id.item(node)] for node in nodes.tolist()}
     gates = {node: passage for node, passage in passages.items() if passage.access}
     node_flags = roads.node_flags.copy()

@@ -12,10 +12,12 @@ from turnsp.roads.timed import LinkTimetable
 from turnsp.roads.vehicle import Vehicle
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.ferries import sailing_speeds
-from turnsp.sources.osm.reader import OsmData, Ways
+from turnsp.sources.osm.ids import among, repeated
+from turnsp.sources.osm.reader import OsmData
 from turnsp.sources.osm.slip_roads import capped_speeds
 from turnsp.sources.osm.tags import TURNING_PLACES, Road
 from turnsp.sources.osm.timetables import NEVER_CHANGES
+from turnsp.sources.osm.ways import Ways
 
 _STOP_LINE_M = 40.0
 
@@ -44,16 +46,15 @@ def build_roads(data: OsmData, vehicle: Vehicle, barrier_ids: list[int]) -> Road
 
     flags = {node: flag for node, tags in data.node_tags.items() if (flag := _node_flags(tags))}
     vias = [ref for r in data.restrictions for kind, ref, _ in r.members if kind == "n"]
-    _, repeat, uses = np.unique(point_id, return_inverse=True, return_counts=True)
-    is_cut = starts_run | ends_run | (uses[repeat] > 1)
-    is_cut |= np.isin(point_id, [*flags, *vias, *barrier_ids])
+    is_cut = starts_run | ends_run | repeated(point_id)
+    is_cut |= among(point_id, [*flags, *vias, *barrier_ids])
     cuts = np.flatnonzero(is_cut).astype(np.int32)
     is_piece = ~ends_run[cuts[:-1]]
     begin, end = cuts[:-1][is_piece], cuts[1:][is_piece]
     node_points, node_of_point = _number_nodes(cuts, point_id, lon, lat)
 
     way = way_of_point[begin]
-    is_named = np.isin(ways.id[way], [ref for r in data.restrictions for _, ref, _ in r.members])
+    is_named = among(ways.id[way], [ref for r in data.restrictions for _, ref, _ in r.members])
     keep = _drawn_once(begin, end, node_of_point, table.access[ways.road[way]], is_named)
     begin, end = begin[keep], end[keep]
 
@@ -116,7 +117,7 @@ def build_roads(data: OsmData, vehicle: Vehicle, barrier_ids: list[int]) -> Road
         class_names=table.class_names,
         shapes=shapes,
         vehicle=vehicle,
-        closed_point_id=data.closed_point_id,
+        closed_point_id=data.closed_ways.street_point_id,
         link_signpost=link_signpost,
         signposts=signposts,
         link_timetable=link_timetable if link_timetable.any() else None,
@@ -211,7 +212,7 @@ def _signposts(
         for node, tags in data.node_tags.items()
         if tags.get("highway") == "motorway_junction" and "ref" in tags
     }
-    for link in np.flatnonzero(np.isin(slips_off, [*exits])):
+    for link in np.flatnonzero(among(slips_off, exits)):
         signpost = data.ways.signposts[signs[link]][side[link]]
         signpost = signpost._replace(
             exit_number=signpost.exit_number or exits[slips_off.item(link)]
@@ -231,7 +232,7 @@ def _node_flags(tags: Tags) -> int:
 
 def _by_node(node_id: Longs, flags: dict[int, int]) -> Bytes:
     values = np.zeros(len(node_id), np.uint8)
-    flagged = np.flatnonzero(np.isin(node_id, list(flags)))
+    flagged = np.flatnonzero(among(node_id, flags))
     values[flagged] = [flags[node] for node in node_id[flagged].tolist()]
     return values
 
@@ -245,7 +246,7 @@ def _passes_toll_point(shapes: Shapes, node_tags: dict[int, Tags]) -> Bools:
         if (tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry")
         and tags.get("toll") != "no"
     ]
-    is_booth = np.isin(shapes.point_id, booths)
+    is_booth = among(shapes.point_id, booths)
     passed = np.cumsum(is_booth)
     low, high = np.minimum(shapes.first, shapes.last), np.maximum(shapes.first, shapes.last)
     return (passed[high - 1] > passed[low]) | is_booth[shapes.last]

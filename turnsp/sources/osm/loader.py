@@ -11,15 +11,17 @@ from turnsp.network.network import Network, new_network
 from turnsp.roads.conditions import mentions_school_holidays
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle import Vehicle, as_vehicle
-from turnsp.roads.vehicle_kinds import CAR
+from turnsp.roads.vehicle_kinds import STREET_CLASSES
 from turnsp.sources.driving_side import driving_side
 from turnsp.sources.osm.barriers import read_barriers
 from turnsp.sources.osm.ferries import with_approaches_open, without_ticket_gates
 from turnsp.sources.osm.gates import settle_gates
+from turnsp.sources.osm.ids import among, count_distinct
 from turnsp.sources.osm.links import build_roads
-from turnsp.sources.osm.reader import OsmData, Ways, read_osm
+from turnsp.sources.osm.reader import OsmData, read_osm
 from turnsp.sources.osm.restrictions import first_few, resolve_restrictions
 from turnsp.sources.osm.timetables import with_a_timetable_for_each_zone
+from turnsp.sources.osm.ways import Ways
 from turnsp.trips.network_cache import cached
 from turnsp.turns.movements import find_movements
 from turnsp.turns.rules import TurnPolicy, TurnRule
@@ -43,7 +45,7 @@ def _build(path: Path, vehicle: Vehicle) -> Network:
     roads = with_a_timetable_for_each_zone(with_approaches_open(roads))
     movements = find_movements(roads)
     rules, skipped, warnings = resolve_restrictions(roads, movements, data)
-    side = driving_side(roads, data.driving_sides)
+    side = driving_side(roads, data.ways.driving_sides)
     policy = TurnPolicy(vehicle.definition.u_turns, side, turn_costs=True)
     return new_network(
         path.name,
@@ -62,7 +64,7 @@ def _no_roads(path: Path, data: OsmData, vehicle: Vehicle) -> InputError:
             "Export the ways together with their nodes."
         )
     advice = "Export the highway ways together with their nodes."
-    if data.closed_ways:
+    if data.closed_ways.tags:
         advice = "Choose another vehicle, or a larger area."
     return InputError(
         f"{path.name} holds no roads that a {vehicle.definition.noun} may use. {advice}"
@@ -78,12 +80,10 @@ def _cautions(roads: Roads, barrier_bans: list[TurnRule]) -> Iterator[str]:
             "so they are shut whenever they might be."
         )
     kind = roads.vehicle.definition
-    classes = {roads.class_names[number] for number in np.unique(roads.road_class)}
-    if (
-        not kind.is_motorised
-        and roads.link_count > _FEW_LINKS
-        and classes <= {*CAR.speeds, "track"}
-    ):
+    classes = {
+        roads.class_names[number] for number in np.flatnonzero(np.bincount(roads.road_class))
+    }
+    if not kind.is_motorised and roads.link_count > _FEW_LINKS and classes <= STREET_CLASSES:
         yield (
             f"This file has no paths for a {kind.noun}, as if it had been saved for cars, so "
             "routes keep to the streets. Download the area again to get its paths."
@@ -94,8 +94,8 @@ def _summary(roads: Roads, data: OsmData) -> list[str]:
     assert roads.way_id is not None
     noun = roads.vehicle.definition.noun
     sentences = [
-        f"{len(np.unique(roads.way_id)):,} way(s) are open to a {noun}, "
-        f"and {len(data.closed_ways):,} are not."
+        f"{count_distinct(roads.way_id):,} way(s) are open to a {noun}, "
+        f"and {len(data.closed_ways.tags):,} are not."
     ]
     timed = np.zeros(0, np.int32) if roads.link_timetable is None else roads.link_timetable
     for links, words in (
@@ -103,7 +103,7 @@ def _summary(roads: Roads, data: OsmData) -> list[str]:
         (roads.links_with(LinkFlag.FERRY), "ferries; waiting for one is not counted"),
         (timed, "timed; with no departure time, their plain tags hold"),
     ):
-        if count := len(np.unique(roads.way_id[np.flatnonzero(links)])):
+        if count := count_distinct(roads.way_id[np.flatnonzero(links)]):
             sentences.append(f"{count:,} way(s) are {words}.")
     return sentences
 
@@ -114,7 +114,7 @@ def _doubts(ways: Ways, node_doubts: dict[int, dict[str, str]]) -> list[str]:
         (f"way {ways.id[way]}", ways.roads[ways.road[way]].doubts[0])
         for way in np.flatnonzero(doubtful)
     ]
-    for node in np.intersect1d(ways.point_id, [*node_doubts]).tolist() if node_doubts else ():
+    for node in np.unique(ways.point_id[among(ways.point_id, node_doubts)]).tolist():
         found.append((f"node {node}", next(iter(node_doubts[node].items()))))
     if not found:
         return []

@@ -5,7 +5,8 @@ file and writes what is left as OPL, a line of text an object, whose numbers are
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,9 +40,15 @@ def lines(source: Unpacked, scratch: Path, kinds: Any, handlers: list[Any]) -> I
             yield line[:-1].split(" ")
 
 
-def tag_finder(key_starts: Iterable[str]) -> re.Pattern[str]:
+def tag_finder(key_starts: Iterable[str]) -> Callable[[str], tuple[str, ...]]:
     """Finds `key=value` in a field of tags, for the keys that begin so."""
-    return re.compile(rf"(?:^T|,)((?:{'|'.join(key_starts)})[^,]*)")
+    find = re.compile(f",((?:{'|'.join(key_starts)})[^,]*)").findall  # quick, given a fixed start
+    return lambda field: tuple(find("," + field[1:]))
+
+
+def value(field: str, key: str) -> str:
+    """One value from a field of tags, still escaped; empty if there is none."""
+    return f",{field[1:]}".partition(f",{key}=")[2].partition(",")[0]
 
 
 def unescape(text: str) -> str:
@@ -49,8 +56,13 @@ def unescape(text: str) -> str:
 
 
 def parse_tags(pairs: Iterable[str]) -> dict[str, str]:
-    parts = (pair.partition("=") for pair in pairs if pair)
-    return {unescape(key): unescape(value) for key, _, value in parts}
+    return dict(map(_parse_pair, filter(None, pairs)))
+
+
+@lru_cache(maxsize=4096)
+def _parse_pair(pair: str) -> tuple[str, str]:
+    key, _, text = pair.partition("=")
+    return unescape(key), unescape(text)
 
 
 def all_tags(field: str) -> dict[str, str]:

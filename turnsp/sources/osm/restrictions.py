@@ -9,6 +9,7 @@ import numpy as np
 from turnsp.roads.conditions import mentions_school_holidays
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle import Vehicle
+from turnsp.sources.osm.ids import among
 from turnsp.sources.osm.opl import Relation, all_tags
 from turnsp.sources.osm.reader import OsmData
 from turnsp.sources.osm.tags import read_road
@@ -114,11 +115,11 @@ def first_few(items: list[str]) -> str:
 class _Resolver:
     def __init__(self, roads: Roads, movements: Movements, data: OsmData) -> None:
         assert roads.way_id is not None
-        self.roads, self.movements, self.closed_ways = roads, movements, data.closed_ways
+        self.roads, self.movements, self.closed_ways = roads, movements, data.closed_ways.tags
         self.way_id, self.noun = roads.way_id, roads.vehicle.definition.noun
         named = [ref for relation in data.restrictions for _, ref, _ in relation.members]
         self.links_of_way: dict[int, list[int]] = {}
-        for link in np.flatnonzero(np.isin(roads.way_id, named)).tolist():
+        for link in np.flatnonzero(among(roads.way_id, named)).tolist():
             self.links_of_way.setdefault(int(roads.way_id[link]), []).append(link)
         self.compulsory: dict[int, list[Chain]] = {}  # by relation: what `only_*` always leaves
 
@@ -127,6 +128,7 @@ class _Resolver:
         if mode not in ("no", "only"):
             raise _UnusableError(f"{sign.value!r} is not a known restriction")
         reason = sign.value if mode == "no" else f"excluded by {sign.value}"
+        chains: list[Chain]
         if mode == "only" and (entries := self._entries_with_no_way_on(relation)):
             chains = [(entry, link) for entry in entries for link in self._ways_on(entry)]
         else:

@@ -1,12 +1,12 @@
 """What the tags of a way mean for a vehicle. Its definition holds the data; these are the rules."""
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from turnsp.roads.roads import LinkFlag
 from turnsp.roads.timed import LinkTimetable
 from turnsp.roads.vehicle import Vehicle
-from turnsp.roads.vehicle_kinds import CAR, FERRY_KMH, UNPAVED_SURFACES
+from turnsp.roads.vehicle_kinds import FERRY_KMH, UNPAVED_SURFACES
 from turnsp.sources.osm.access import key_family, other_rules, permission
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.ferries import FERRY_ROUTES
@@ -15,7 +15,6 @@ from turnsp.sources.osm.quantities import speed_limit
 from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always, passage
 
 TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
-CLASS_SPEED = CAR.speeds
 
 _NO = ("", "no", "none", "false", "0")
 _OUT_OF_USE = ("impassable", "construction", "proposed", "disused", "abandoned")
@@ -29,6 +28,12 @@ class Direction(NamedTuple):
     speed_kmh: float
     flags: int
     timetable: LinkTimetable | None
+
+
+class _SideRules(NamedTuple):
+    permission: Timeline
+    others: list[Timeline]
+    speeds: Timeline
 
 
 class Road(NamedTuple):
@@ -64,18 +69,20 @@ def read_road(tags: Tags, vehicle: Vehicle) -> Road | None:
         reader = TagReader({**tags, reader.kind.modes[0]: "yes"}, vehicle)
 
     one_ways = one_way_rules(reader, road_class)
-    allowed = [_permission(reader, road_class, side) for side in SIDES]
+    # Most ways have no tag for one direction, and what holds one way then holds the other.
+    has_sides = any(side in key for key in tags for side in SIDES)
+    rules_for = partial(_side_rules, reader, road_class, is_pushed=is_pushed)
+    both = [*map(rules_for, SIDES)] if has_sides else [rules_for("")] * 2
+    is_mostly_closed = not any(each.permission[0][1] for each in both)
     is_one_way = not all(line[0][1] for line in one_ways)
     flags = _way_flags(reader, road_class) | LinkFlag.PUSHED * is_pushed
     directions = []
-    for side, one_way, permitted in zip(SIDES, one_ways, allowed, strict=True):
-        rules = [one_way, always(_most_access(reader, road_class)), *other_rules(reader, side)]
-        rules += _car_pool_rules(reader, side)
+    for side, one_way, (permitted, others, speeds) in zip(SIDES, one_ways, both, strict=True):
+        rules = [one_way, *others]
         whole = passage([permitted, *rules], reader.remarks)
         untimed = whole.usual_access
-        if not any(line[0][1] for line in allowed):  # open only at times: a trip may still end here
+        if is_mostly_closed:  # open only at times: a trip may still end here
             untimed = min(passage(rules).usual_access, Access.PRIVATE)
-        speeds = _speeds(reader, road_class, side, is_pushed=is_pushed)
         own_flags = access_flags(whole.access) | _lane_flags(reader, side, is_one_way=is_one_way)
         timetable = whole.timetable(untimed, speeds)
         directions.append(Direction(whole.access, speeds[0][1], flags | own_flags, timetable))
@@ -94,6 +101,15 @@ def speed_kmh(tags: Tags) -> float:
 
 def access_flags(access: Access) -> int:
     return LinkFlag.LOCAL * (access < Access.OPEN) | LinkFlag.PRIVATE * (access < Access.LOCAL)
+
+
+def _side_rules(reader: TagReader, road_class: str, side: str, *, is_pushed: bool) -> _SideRules:
+    most = always(_most_access(reader, road_class))
+    return _SideRules(
+        _permission(reader, road_class, side),
+        [most, *other_rules(reader, side), *_car_pool_rules(reader, side)],
+        _speeds(reader, road_class, side, is_pushed=is_pushed),
+    )
 
 
 def _road_class(reader: TagReader) -> str | None:

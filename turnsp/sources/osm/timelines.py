@@ -30,11 +30,12 @@ class TagReader:
     def __init__(self, tags: Tags, vehicle: Vehicle) -> None:
         self.tags, self.vehicle, self.kind = tags, vehicle, vehicle.definition
         self.roots = {key.partition(":")[0] for key in tags}
+        self._words = {key: text.strip().lower() for key, text in tags.items()}
         self.doubts: dict[str, str] = {}  # tags that cannot be read
         self.remarks: dict[str, None] = {}  # closures whose times are not known
 
     def word(self, key: str) -> str:
-        return self.tags.get(key, "").strip().lower()
+        return self._words.get(key, "")
 
     def doubt(self, key: str) -> None:
         self.doubts[key] = self.tags[key]
@@ -90,7 +91,7 @@ class Passage(NamedTuple):
 
     @property
     def usual_access(self) -> Access:
-        return Access(min([self.access, *(line[0][1] for line in self.timelines)]))
+        return Access(int(min([self.access, *(line[0][1] for line in self.timelines)])))
 
     def times_below(self, access: Access) -> list[str]:
         """The conditions under which there is less than this access."""
@@ -126,7 +127,9 @@ class Passage(NamedTuple):
 def passage(timelines: Iterable[Timeline], remarks: Iterable[str] = ()) -> Passage:
     """What several rules allow together."""
     lines = [*timelines]
-    best = Access(min(max(value for _, value in line) for line in lines))
+    if max(map(len, lines)) == 1:
+        return Passage(Access(int(min(line[0][1] for line in lines))), (), tuple(remarks))
+    best = Access(int(min(max(value for _, value in line) for line in lines)))
     changing = (line for line in lines if any(value < best for _, value in line))
     return Passage(best, tuple(changing), tuple(remarks))
 

@@ -1,0 +1,157 @@
+"""Sort ways into open and closed, and gather the open ones into arrays.
+
+A city has far fewer sets of tags than ways, so each set is read once.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import orjson
+import osmium
+
+from turnsp.arrays import Floats, Ints, Longs, offsets
+from turnsp.roads.roads import Signpost
+from turnsp.roads.vehicle import Vehicle
+from turnsp.roads.vehicle_kinds import STREET_CLASSES
+from turnsp.sources.osm import opl
+from turnsp.sources.osm.conditional import Tags
+from turnsp.sources.osm.one_ways import SIDES
+from turnsp.sources.osm.tags import Road, read_road, road_keys
+from turnsp.sources.osm.unpack import Unpacked
+
+_SIGN_TAGS = opl.tag_finder(("ref=", "destination", "junction:ref=", "oneway=-1"))
+_TO_JSON = bytes.maketrans(b"Nnxy", b"  ,,")
+_WAYS_AT_ONCE = 20_000
+
+
+class Ways(NamedTuple):
+    """The ways that the vehicle may use, in order of id."""
+
+    id: Longs
+    road: Ints  # index into `roads`
+    roads: list[Road]
+    name: list[str]
+    signs: Ints  # index into `signposts`
+    signposts: list[tuple[Signpost, ...]]  # forwards and backwards
+    first_point: Ints
+    point_id: Longs
+    lon: Floats  # NaN where the file lacks the node
+    lat: Floats
+    driving_sides: list[str]  # of those that are tagged with one
+
+
+class ClosedWays(NamedTuple):
+    """The ways that the vehicle may not use."""
+
+    tags: dict[int, str]  # by id, as OPL
+    street_point_id: Longs  # the nodes of those that are streets
+
+
+class WayLines(NamedTuple):
+    """Fields of OPL, by the id of their way."""
+
+    tags: dict[int, str]
+    nodes: dict[int, str]
+
+
+def sort_ways(
+    source: Unpacked, lines: WayLines, ferries: dict[int, Tags], vehicle: Vehicle
+) -> tuple[Ways, ClosedWays]:
+    """`ferries` has the tags of ferry ways, with what their relations add."""
+    roads: list[Road] = []
+
+    def number(tags: Tags) -> int:
+        if (road := read_road(tags, vehicle)) is None:
+            return -1
+        roads.append(road)
+        return len(roads) - 1
+
+    find_rules = opl.tag_finder(road_keys(vehicle))
+    number_once = cache(lambda pairs: number(opl.parse_tags(pairs)))
+    by_tags = {tags: number_once(find_rules(tags)) for tags in dict.fromkeys(lines.tags.values())}
+    road_of = {way: by_tags[tags] for way, tags in lines.tags.items()}
+    road_of |= {way: number(tags) for way, tags in ferries.items()}
+
+    closed = {way: lines.tags[way] for way, road in road_of.items() if road < 0}
+    streets = [way for way, tags in closed.items() if opl.value(tags, "highway") in STREET_CLASSES]
+    street_point_id = np.unique(_points([lines.nodes[way] for way in streets])[0])
+    ids = sorted(road_of.keys() - closed.keys())
+    road = np.array([road_of[way] for way in ids], np.int32)
+    return _gather(source, lines, ids, road, roads), ClosedWays(closed, street_point_id)
+
+
+def _gather(
+    source: Unpacked, lines: WayLines, ids: list[int], road: Ints, roads: list[Road]
+) -> Ways:
+    tags, nodes = [lines.tags[way] for way in ids], [lines.nodes[way] for way in ids]
+    point_id, lon, lat = _points(nodes)
+    if (point_id < 0).any():
+        _locate_new_nodes(source, point_id, lon, lat)
+    is_missing = (np.abs(lon) > 180) | (np.abs(lat) > 90)
+    lon[is_missing] = lat[is_missing] = np.nan
+
+    distinct = dict.fromkeys(tags)
+    unescape = cache(opl.unescape)
+    name = {each: unescape(opl.value(each, "name") or opl.value(each, "ref")) for each in distinct}
+    sign_numbers: dict[tuple[str, ...], int] = {(): 0}
+    signs = {
+        each: sign_numbers.setdefault(_SIGN_TAGS(each), len(sign_numbers))
+        for each in distinct
+        if "ref=" in each or "destination" in each
+    }
+    sides = (opl.value(each, "driving_side") for each in tags if "driving_side=" in each)
+    return Ways(
+        np.array(ids, np.int64),
+        road,
+        roads,
+        [name[each] for each in tags],
+        np.array([signs.get(each, 0) for each in tags], np.int32),
+        [_signposts(pairs) for pairs in sign_numbers],
+        offsets(np.array([each.count("n") for each in nodes], np.int64)),
+        point_id,
+        lon,
+        lat,
+        [*filter(None, sides)],
+    )
+
+
+def _points(nodes: list[str]) -> tuple[Longs, Floats, Floats]:
+    """The id, longitude and latitude of each node in these fields; 999 where it is missing."""
+    chunks = [np.zeros(0)]
+    for start in range(0, len(nodes), _WAYS_AT_ONCE):
+        text = ",".join([each for each in nodes[start : start + _WAYS_AT_ONCE] if each != "N"])
+        numbers = orjson.loads(f"[{text}]".encode().replace(b"xy", b"x999y999").translate(_TO_JSON))
+        chunks.append(np.fromiter(numbers, np.float64, len(numbers)))  # ids are exact up to 2**53
+    refs, lon, lat = np.concatenate(chunks).reshape(-1, 3).T.copy()
+    return refs.astype(np.int64), lon, lat
+
+
+def _signposts(pairs: tuple[str, ...]) -> tuple[Signpost, ...]:
+    tags = opl.parse_tags(pairs)
+    main_side = SIDES["oneway" in tags]
+
+    def text(key: str, side: str) -> str:
+        return tags.get(f"{key}:{side}") or (tags.get(key, "") if side == main_side else "")
+
+    return tuple(
+        Signpost(
+            tags.get("ref", ""),
+            text("destination", side) or text("destination:street", side),
+            text("destination:ref", side),
+            tags.get("junction:ref", ""),
+        )
+        for side in SIDES
+    )
+
+
+def _locate_new_nodes(source: Unpacked, point_id: Longs, lon: Floats, lat: Floats) -> None:
+    """Editors give new nodes negative ids, which libosmium's location index does not hold."""
+    nodes = osmium.FileProcessor(osmium.io.File(str(source.path), source.format), osmium.osm.NODE)
+    where = {
+        node.id: (node.lon, node.lat)
+        for node in nodes
+        if isinstance(node, osmium.osm.Node) and node.id < 0 and node.location.valid()
+    }
+    for point in np.flatnonzero(point_id < 0):
+        lon[point], lat[point] = where.get(int(point_id[point]), (np.nan, np.nan))
