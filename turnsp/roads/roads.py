@@ -49,6 +49,14 @@ class Signpost(NamedTuple):
     exit_number: str = ""
 
 
+class ClosedWays(NamedTuple):
+    """Ways that a traveller might have expected to use, but that the vehicle may not."""
+
+    names: tuple[str, ...]  # each with the tags that may be why
+    first_point: Ints
+    point_id: Longs
+
+
 # Lower is more important. Slip roads rank with the road they serve.
 _CLASS_RANK = {"motorway": 0, "trunk": 1, "primary": 2, "secondary": 3, "tertiary": 4}
 MINOR_RANK = 5
@@ -88,7 +96,11 @@ class Roads:
     signposts: tuple[Signpost, ...] = ()
     link_timetable: Ints | None = None  # index into `timetables`, whose first never changes
     timetables: tuple[LinkTimetable, ...] = ()
-    closed_point_id: Longs | None = None  # the OSM nodes of streets that the vehicle may not use
+    closed_ways: ClosedWays | None = None
+
+    @property
+    def closed_point_id(self) -> Longs | None:
+        return None if self.closed_ways is None else self.closed_ways.point_id
 
     @property
     def link_count(self) -> int:

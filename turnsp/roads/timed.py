@@ -21,7 +21,7 @@ class LinkTimetable(NamedTuple):
     schedules: tuple[Schedule, ...]  # one each for access, direction, limits and speed
     untimed_factor: float  # when there is no departure time
     description: str  # such as "closed Su 07:00-14:00"
-    is_uncertain: bool = False  # it turns on the weather, or on dates that are not known
+    is_uncertain: bool = False  # it turns on the weather, a permit, or dates that are not known
 
     @property
     def is_ever_local(self) -> bool:

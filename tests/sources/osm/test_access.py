@@ -131,7 +131,7 @@ def test_a_gated_entrance_works_where_the_exit_has_no_gate(scenario):
 
 @pytest.mark.parametrize(
     ("duration", "seconds"),
-    [("00:20", 1200), ("20", 1200), ("1:05:30", 3930), ("PT1H5M", 3900), ("20 min", 1200)],
+    [("00:20", 1200), ("20", 1200), ("1:05:30", 3930), ("PT1H5M", 3900), ("15-20 min", 1200)],
 )
 def test_a_ferry_takes_its_duration(scenario, duration, seconds):
     town = scenario("a b c d e", {"ab": {}, "bcd": FERRY | {"duration": duration}, "de": {}})
@@ -146,6 +146,7 @@ def test_a_ferry_takes_its_duration(scenario, duration, seconds):
         ({}, {"car", "truck", "foot"}),
         ({"foot": "yes"}, {"foot"}),
         ({"motor_vehicle": "no"}, {"foot"}),
+        ({"ferry": "footway"}, {"foot"}),
         ({"foot": "yes", "motorcar": "yes"}, {"car", "foot"}),
         ({"foot": "no", "motor_vehicle": "yes", "maxweight": "10"}, {"car"}),
     ],

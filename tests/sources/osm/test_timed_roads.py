@@ -108,6 +108,11 @@ def test_a_road_that_closes_at_unknown_times_is_used_with_a_warning(bypass, tags
     assert re.search("snow|some seasons", " ".join(routes.warnings))
 
 
+def test_a_trip_to_a_road_that_is_private_at_the_time_is_warned(bypass):
+    town = bypass({"access:conditional": "private @ Su"})
+    assert "private Su" in town.routes("yb", depart=SUNDAY_8).warnings[0]
+
+
 def test_a_zone_for_local_traffic_lets_in_a_trip_that_ends_there(bypass):
     town = bypass({"motor_vehicle:conditional": "destination @ Su"})
     assert [town.best(trip, depart=SUNDAY_8) for trip in ("yb", "yz")] == ["yab", "yadecz"]

@@ -117,7 +117,7 @@ def build_roads(data: OsmData, vehicle: Vehicle, barrier_ids: list[int]) -> Road
         class_names=table.class_names,
         shapes=shapes,
         vehicle=vehicle,
-        closed_point_id=data.closed_ways.street_point_id,
+        closed_ways=data.closed_ways,
         link_signpost=link_signpost,
         signposts=signposts,
         link_timetable=link_timetable if link_timetable.any() else None,

@@ -64,7 +64,7 @@ def _no_roads(path: Path, data: OsmData, vehicle: Vehicle) -> InputError:
             "Export the ways together with their nodes."
         )
     advice = "Export the highway ways together with their nodes."
-    if data.closed_ways.tags:
+    if data.closed_tags:
         advice = "Choose another vehicle, or a larger area."
     return InputError(
         f"{path.name} holds no roads that a {vehicle.definition.noun} may use. {advice}"
@@ -95,7 +95,7 @@ def _summary(roads: Roads, data: OsmData) -> list[str]:
     noun = roads.vehicle.definition.noun
     sentences = [
         f"{count_distinct(roads.way_id):,} way(s) are open to a {noun}, "
-        f"and {len(data.closed_ways.tags):,} are not."
+        f"and {len(data.closed_tags):,} are not."
     ]
     timed = np.zeros(0, np.int32) if roads.link_timetable is None else roads.link_timetable
     for links, words in (
@@ -119,4 +119,4 @@ def _doubts(ways: Ways, node_doubts: dict[int, dict[str, str]]) -> list[str]:
     if not found:
         return []
     listed = first_few([f"{name} ({key}={value})" for name, (key, value) in found])
-    return [f"{len(found):,} tag(s) cannot be read, and so permit nothing: {listed}."]
+    return [f"{len(found):,} tag(s) cannot be read, and permit nothing: {listed}."]

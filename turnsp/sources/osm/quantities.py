@@ -71,7 +71,7 @@ def tonnes(text: str) -> float | None:
 
 def seconds(text: str) -> float | None:
     """A `duration` tag: minutes, hours:minutes, hours:minutes:seconds, "PT1H5M" or "1 h 5 min"."""
-    text = text.strip().lower()
+    text = re.split("[-;]", text.lower())[-1].strip()  # of "10-15", the longer
     match = _CLOCK_TIME.fullmatch(text) or _SPELLED_TIME.fullmatch(text)
     if match is None:
         return None

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import osmium
 
 from turnsp.errors import InputError
+from turnsp.roads.roads import ClosedWays
 from turnsp.roads.vehicle import Vehicle
 from turnsp.sources.osm import opl
 from turnsp.sources.osm.barriers import barrier_keys
@@ -15,12 +16,13 @@ from turnsp.sources.osm.ferries import FERRY_ROUTES, Crossing, read_ferries
 from turnsp.sources.osm.file_paths import scratch_folder
 from turnsp.sources.osm.opl import Relation
 from turnsp.sources.osm.unpack import Unpacked, damaged, unpack
-from turnsp.sources.osm.ways import ClosedWays, WayLines, Ways, sort_ways
+from turnsp.sources.osm.ways import WayLines, Ways, sort_ways
 
 
 class OsmData(NamedTuple):
     ways: Ways
     closed_ways: ClosedWays
+    closed_tags: dict[int, str]
     node_tags: dict[int, Tags]
     restrictions: list[Relation]
     crossings: list[Crossing]  # the later overrides the earlier
@@ -69,5 +71,5 @@ def _read(source: Unpacked, scratch: Path, vehicle: Vehicle) -> OsmData:
     ordered = [relation for _, relation in sorted(relations.items())]
     restrictions = [r for r in ordered if r.tags.get("type", "").startswith("restriction")]
     ferries, crossings = read_ferries(sailed, ordered)
-    ways, closed_ways = sort_ways(source, lines, ferries, vehicle)
-    return OsmData(ways, closed_ways, node_tags, restrictions, crossings, source.notes)
+    ways = sort_ways(source, lines, ferries, vehicle)
+    return OsmData(*ways, node_tags, restrictions, crossings, source.notes)

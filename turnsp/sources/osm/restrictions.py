@@ -115,7 +115,7 @@ def first_few(items: list[str]) -> str:
 class _Resolver:
     def __init__(self, roads: Roads, movements: Movements, data: OsmData) -> None:
         assert roads.way_id is not None
-        self.roads, self.movements, self.closed_ways = roads, movements, data.closed_ways.tags
+        self.roads, self.movements, self.closed_ways = roads, movements, data.closed_tags
         self.way_id, self.noun = roads.way_id, roads.vehicle.definition.noun
         named = [ref for relation in data.restrictions for _, ref, _ in relation.members]
         self.links_of_way: dict[int, list[int]] = {}

@@ -7,17 +7,18 @@ from turnsp.roads.roads import LinkFlag
 from turnsp.roads.timed import LinkTimetable
 from turnsp.roads.vehicle import Vehicle
 from turnsp.roads.vehicle_kinds import FERRY_KMH, UNPAVED_SURFACES
-from turnsp.sources.osm.access import key_family, other_rules, permission
+from turnsp.sources.osm.access import LIMIT_KEYS, key_family, other_rules, permission
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.ferries import FERRY_ROUTES
 from turnsp.sources.osm.one_ways import SIDES, one_way_rules
-from turnsp.sources.osm.quantities import speed_limit
+from turnsp.sources.osm.quantities import seconds, speed_limit
 from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always, passage
 
 TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
 
 _NO = ("", "no", "none", "false", "0")
 _OUT_OF_USE = ("impassable", "construction", "proposed", "disused", "abandoned")
+_PATHS = ("footway", "path", "cycleway", "pedestrian")
 _SIDE_STREET_GAIN = 1.3  # a town-wide limit says little about a side street
 _LANES_OF_ITS_OWN = {"lane", "track", "share_busway", "both", "left", "right", "yes"}
 _DISLIKE_LEFT_BY_A_LANE = 0.3
@@ -45,17 +46,29 @@ class Road(NamedTuple):
 
 
 @cache
+def closing_keys(vehicle: Vehicle) -> tuple[str, ...]:
+    """The tags that can close a way to the vehicle begin with one of these."""
+    kind = vehicle.definition
+    keys = (
+        "highway", "route", "ferry", "area", "access", *kind.modes, *kind.also_barred_by,
+        *LIMIT_KEYS, "smoothness", "status", *_OUT_OF_USE,
+    )  # fmt: skip
+    if kind.is_motorised:
+        return (*keys, "service", "hov", "width", "4wd_only")
+    return (*keys, "motorroad", "sac_scale")
+
+
+@cache
 def road_keys(vehicle: Vehicle) -> tuple[str, ...]:
     """The tags that `read_road` looks at on a road begin with one of these."""
     kind = vehicle.definition
     keys = (
-        "highway", "route", "man_made", "area", "junction", "oneway", "surface", "tracktype",
-        "smoothness", "status", "max", "access", "opening_hours", "seasonal", "ice_road",
-        "winter_road", "toll", "tunnel", "bridge", *_OUT_OF_USE, *kind.modes, *kind.also_barred_by,
+        *closing_keys(vehicle), "man_made", "junction", "oneway", "surface", "tracktype",
+        "opening_hours", "seasonal", "ice_road", "winter_road", "toll", "tunnel", "bridge",
     )  # fmt: skip
     if kind.is_motorised:
-        return (*keys, "service", "turn:lanes", "hov", "width", "4wd_only")
-    return (*keys, "motorroad", "conveying", "sac_scale", "segregated", kind.lane_key)
+        return (*keys, "maxspeed", "turn:lanes")
+    return (*keys, "conveying", "segregated", kind.lane_key)
 
 
 def read_road(tags: Tags, vehicle: Vehicle) -> Road | None:
@@ -143,7 +156,8 @@ def _permission(reader: TagReader, road_class: str, side: str) -> Timeline:
     kind = reader.kind
     if road_class == "ferry":
         # A ferry that names only walkers or cyclists takes no cars.
-        is_open = not kind.is_motorised or not reader.roots & {"foot", "bicycle"}
+        is_for_walkers = reader.roots & {"foot", "bicycle"} or reader.word("ferry") in _PATHS
+        is_open = not (kind.is_motorised and is_for_walkers)
         line = permission(reader, side, Access(Access.OPEN * is_open), general=Access.OPEN)
         # All who board are customers.
         return tuple((when, Access.OPEN if by == Access.LOCAL else by) for when, by in line)
@@ -181,6 +195,8 @@ def _car_pool_rules(reader: TagReader, side: str) -> list[Timeline]:
 def _speeds(reader: TagReader, road_class: str, side: str, *, is_pushed: bool) -> Timeline:
     kind = reader.kind
     if road_class == "ferry":
+        if reader.word("duration") and not seconds(reader.word("duration")):
+            reader.doubt("duration")
         return always(FERRY_KMH)
     if is_pushed and kind.pushing_speed:
         return always(kind.pushing_speed)

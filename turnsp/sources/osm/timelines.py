@@ -117,8 +117,10 @@ class Passage(NamedTuple):
             return None
         if any(mentions_school_holidays(when) for line in schedules for when, _ in line):
             caveats.append("any day may be a school holiday (SH)")
+        is_ever_private = any(to == Access.PRIVATE for line in self.timelines for _, to in line)
+        is_uncertain = bool(caveats) or is_ever_private
         description = "; ".join([*words, *caveats])
-        return LinkTimetable(tuple(schedules), self._factor(untimed), description, bool(caveats))
+        return LinkTimetable(tuple(schedules), self._factor(untimed), description, is_uncertain)
 
     def _factor(self, access: float) -> float:
         return 1.0 if access >= self.access else LOCAL_ONLY if access else CLOSED

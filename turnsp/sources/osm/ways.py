@@ -11,13 +11,13 @@ import orjson
 import osmium
 
 from turnsp.arrays import Floats, Ints, Longs, offsets
-from turnsp.roads.roads import Signpost
+from turnsp.roads.roads import ClosedWays, Signpost
 from turnsp.roads.vehicle import Vehicle
-from turnsp.roads.vehicle_kinds import STREET_CLASSES
+from turnsp.roads.vehicle_kinds import HIGHWAY_CLASSES, STREET_CLASSES
 from turnsp.sources.osm import opl
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.one_ways import SIDES
-from turnsp.sources.osm.tags import Road, read_road, road_keys
+from turnsp.sources.osm.tags import Road, closing_keys, read_road, road_keys
 from turnsp.sources.osm.unpack import Unpacked
 
 _SIGN_TAGS = opl.tag_finder(("ref=", "destination", "junction:ref=", "oneway=-1"))
@@ -41,13 +41,6 @@ class Ways(NamedTuple):
     driving_sides: list[str]  # of those that are tagged with one
 
 
-class ClosedWays(NamedTuple):
-    """The ways that the vehicle may not use."""
-
-    tags: dict[int, str]  # by id, as OPL
-    street_point_id: Longs  # the nodes of those that are streets
-
-
 class WayLines(NamedTuple):
     """Fields of OPL, by the id of their way."""
 
@@ -55,9 +48,15 @@ class WayLines(NamedTuple):
     nodes: dict[int, str]
 
 
+class SortedWays(NamedTuple):
+    open: Ways
+    closed: ClosedWays
+    closed_tags: dict[int, str]  # of every closed way, as OPL
+
+
 def sort_ways(
     source: Unpacked, lines: WayLines, ferries: dict[int, Tags], vehicle: Vehicle
-) -> tuple[Ways, ClosedWays]:
+) -> SortedWays:
     """`ferries` has the tags of ferry ways, with what their relations add."""
     roads: list[Road] = []
 
@@ -74,11 +73,26 @@ def sort_ways(
     road_of |= {way: number(tags) for way, tags in ferries.items()}
 
     closed = {way: lines.tags[way] for way, road in road_of.items() if road < 0}
-    streets = [way for way, tags in closed.items() if opl.value(tags, "highway") in STREET_CLASSES]
-    street_point_id = np.unique(_points([lines.nodes[way] for way in streets])[0])
+    classes = STREET_CLASSES if vehicle.definition.is_motorised else HIGHWAY_CLASSES
+    missed = {
+        way: {**opl.all_tags(tags), **ferries.get(way, {})}
+        for way, tags in closed.items()
+        if way in ferries or opl.value(tags, "highway") in classes
+    }
     ids = sorted(road_of.keys() - closed.keys())
     road = np.array([road_of[way] for way in ids], np.int32)
-    return _gather(source, lines, ids, road, roads), ClosedWays(closed, street_point_id)
+    ways = _gather(source, lines, ids, road, roads)
+    return SortedWays(ways, _gather_closed(lines, missed, vehicle), closed)
+
+
+def _gather_closed(lines: WayLines, tags_of: dict[int, Tags], vehicle: Vehicle) -> ClosedWays:
+    names = []
+    for way, tags in tags_of.items():
+        name = f"{tags['name']}, way {way}" if "name" in tags else f"way {way}"
+        pairs = (f"{key}={tags[key]}" for key in tags if key.startswith(closing_keys(vehicle)))
+        names.append(f"{name}: {', '.join(pairs)}")
+    nodes = [lines.nodes[way] for way in tags_of]
+    return ClosedWays(tuple(names), _first_points(nodes), _points(nodes)[0])
 
 
 def _gather(
@@ -108,12 +122,16 @@ def _gather(
         [name[each] for each in tags],
         np.array([signs.get(each, 0) for each in tags], np.int32),
         [_signposts(pairs) for pairs in sign_numbers],
-        offsets(np.array([each.count("n") for each in nodes], np.int64)),
+        _first_points(nodes),
         point_id,
         lon,
         lat,
         [*filter(None, sides)],
     )
+
+
+def _first_points(nodes: list[str]) -> Ints:
+    return offsets(np.array([each.count("n") for each in nodes], np.int64))
 
 
 def _points(nodes: list[str]) -> tuple[Longs, Floats, Floats]:
