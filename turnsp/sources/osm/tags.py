@@ -106,12 +106,6 @@ def read_road(tags: Tags, vehicle: Vehicle) -> Road | None:
     return Road(road_class, dislike, forward, backward, tuple(reader.doubts.items()))
 
 
-def speed_kmh(tags: Tags) -> float:
-    """How fast a car drives between junctions."""
-    reader = TagReader(tags, Vehicle())
-    return _speeds(reader, reader.word("highway"), "forward", is_pushed=False)[0][1]
-
-
 def access_flags(access: Access) -> int:
     return LinkFlag.LOCAL * (access < Access.OPEN) | LinkFlag.PRIVATE * (access < Access.LOCAL)
 

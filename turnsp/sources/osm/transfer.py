@@ -24,7 +24,7 @@ def with_restrictions_of(osm: Network, network: Network) -> Network:
         for relation in sorted(filter(None, lost))
     ]
     return network.changed(
-        turns=network.turns.with_mapped(rules),
+        turns=network.turns.with_mapped((*network.turns.mapped, *rules)),
         restriction_count=osm.restriction_count,
         skipped_relations=(*osm.skipped_relations, *skipped),
         warnings=(*network.warnings, *osm.warnings),
