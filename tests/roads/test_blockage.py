@@ -32,3 +32,4 @@ def test_a_low_bridge_over_one_carriageway(scenario):
     ways = {"ab": {}, "bxc": one_way | LOW, "cyb": one_way, "cd": {}}
     town = scenario("    x\na b   c d\n    y", ways, vehicle="truck")
     assert "maxheight=3" in blockage(town, "ab", "cd")
+    assert blockage(town, "cd", "ab") == ""

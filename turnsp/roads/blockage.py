@@ -13,9 +13,12 @@ def closed_way_between(roads: Roads, origin: Iterable[int], destination: Iterabl
     closed = roads.closed_ways
     if closed is None or not len(closed.point_id):
         return ""
+    ahead = _spread(origin, roads.outgoing, roads.head)
+    behind = _spread(destination, roads.incoming, roads.tail)
+    if (ahead & behind).any():  # open roads join them, so something else is in the way
+        return ""
     way = np.repeat(np.arange(len(closed.names)), np.diff(closed.first_point))
-    reached = _points(roads, _spread(origin, roads.outgoing, roads.head))
-    leads_on = _points(roads, _spread(destination, roads.incoming, roads.tail))
+    reached, leads_on = _points(roads, ahead), _points(roads, behind)
     is_goal, is_new = np.isin(closed.point_id, leads_on), np.ones(len(way), np.bool_)
     # A closure is often mapped in several pieces, so go on from each to those that it touches.
     while (found := is_new & np.isin(way, way[np.isin(closed.point_id, reached)])).any():
