@@ -62,6 +62,12 @@ def test_overpass_json(town, write, encoding):
     assert best(town, write("export.json.gz", gzip.compress(path.read_bytes()))) == "abefcd"
 
 
+def test_a_name_keeps_every_character(town, write):
+    reply, name = as_json(town), 'a b,c=d@e%20f\ng "ж" 😀'
+    next(each for each in reply["elements"] if each["type"] == "way")["tags"]["name"] = name
+    assert name in load_osm(write("export.json", json.dumps(reply))).roads.street_names
+
+
 def test_out_geom_as_json(town, write, tmp_path):
     reply = as_json(town)
     reply["elements"] = [each for each in reply["elements"] if each["type"] != "node"]

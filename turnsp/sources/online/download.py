@@ -17,6 +17,7 @@ from turnsp.sources.online import config, nominatim, overpass
 from turnsp.sources.online.areas import USE_AN_EXTRACT, Area, area_round, box_area
 from turnsp.sources.online.progress import Progress, log_news, once_a_stage
 from turnsp.sources.osm.file_paths import readable, scratch_folder
+from turnsp.sources.osm.file_writing import convert
 from turnsp.sources.osm.loader import load_osm
 from turnsp.turns.edits import Turn
 
@@ -112,7 +113,8 @@ def download_area(
             with suppress(InputError, OSError):  # a missing or damaged entry is fetched again
                 network, day = load_osm(entry, vehicle), date.fromtimestamp(entry.stat().st_mtime)
         if network is None:
-            source = overpass.fetch(outline, scratch, progress, refresh=refresh)
+            source = scratch / "download.osm.pbf"
+            overpass.fetch(outline, source, progress, refresh=refresh)
             with source.open("rb") as content:
                 keep_in_cache(entry, content, _CACHE_BYTES)
             progress("Building the network")
@@ -145,8 +147,6 @@ def _save(source: Path, target: Path, scratch: Path) -> None:
     form = next(end for end in _FILE_TYPES if target.name.lower().endswith(end))[1:]
     if not form.endswith("pbf"):
         packed, source = osmium.io.File(str(readable(source, scratch)), "pbf"), scratch / "saved"
-        text = osmium.io.File(str(source), f"{form},add_metadata=false")
-        with osmium.io.Reader(packed) as reader, osmium.SimpleWriter(text) as writer:
-            osmium.apply(reader, writer)
+        convert(packed, source, form)
     with replacing(target) as draft:
         shutil.copyfile(source, draft)

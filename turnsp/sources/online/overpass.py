@@ -8,12 +8,10 @@ import json
 import os
 import re
 import time
-from collections import Counter, deque
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
-
-import osmium
 
 from turnsp.errors import DownloadError, InputError
 from turnsp.files import cache_entry, keep_in_cache
@@ -23,7 +21,7 @@ from turnsp.sources.online.areas import Outline
 from turnsp.sources.online.progress import Progress
 from turnsp.sources.online.server import server_for
 from turnsp.sources.osm.file_elements import MALFORMED, json_elements
-from turnsp.sources.osm.file_rewriting import write_pbf
+from turnsp.sources.osm.file_writing import Collection
 from turnsp.sources.osm.wanted import RELATION_FILTERS, WAY_FILTERS
 
 _PIECE_KM2 = 250.0
@@ -45,22 +43,24 @@ def identity(outline: Outline) -> object:
     )
 
 
-def fetch(outline: Outline, scratch: Path, progress: Progress, *, refresh: bool) -> Path:
-    """A PBF file in `scratch`, with both the roads and the restrictions, or an error."""
-    job = _Job(scratch, progress, refresh=refresh)
+def fetch(outline: Outline, path: Path, progress: Progress, *, refresh: bool) -> None:
+    """Write a PBF file with both the roads and the restrictions, or raise an error."""
+    job = _Job(progress, refresh=refresh)
     most_km2 = min(_PIECE_KM2, max(config.osmnx_setting("max_query_area_size") / 1e6, 0.01))
     job.fetch(_ROADS, areas.pieces(outline, most_km2))
-    if not job.counts["way"]:
+    if not job.objects.has_ways:
         job.forget_replies()
         raise DownloadError("OpenStreetMap has no roads in that area. Check it, or make it larger.")
     job.fetch(_RESTRICTIONS, areas.pieces(outline, 10 * most_km2))
-    merger, whole = osmium.MergeInputReader(), scratch / "download.osm.pbf"
-    for piece in job.files:
-        merger.add_file(str(piece))
-    with osmium.SimpleWriter(osmium.io.File(str(whole), "pbf,add_metadata=false")) as writer:
-        merger.apply(writer, simplify=True)
+    progress("Joining the pieces")
+    try:
+        job.objects.write(path)
+    except OSError as error:
+        raise DownloadError(f"Cannot store the download: {error.strerror}.") from error
+    except MALFORMED as error:
+        job.forget_replies()
+        raise DownloadError(f"The server's data makes no sense ({error}).") from error
     job.forget_replies()
-    return whole
 
 
 def _query(what: str, outline: Outline) -> str:
@@ -74,10 +74,9 @@ def _query(what: str, outline: Outline) -> str:
 
 
 class _Job:
-    def __init__(self, scratch: Path, progress: Progress, *, refresh: bool) -> None:
-        self.files: list[Path] = []
-        self.counts: Counter[str] = Counter()
-        self._scratch, self._progress, self._refresh = scratch, progress, refresh
+    def __init__(self, progress: Progress, *, refresh: bool) -> None:
+        self.objects = Collection()
+        self._progress, self._refresh = progress, refresh
         self._server = server_for("overpass")
         self._kept: list[Path] = []
 
@@ -91,14 +90,14 @@ class _Job:
                 fits = self._add(_query(what, piece), stage, may_split=halvings < _MOST_HALVINGS)
             except DownloadError as error:
                 kept = " The pieces that arrived are kept for the next try."
-                is_kept = bool(self.files) and any(map(Path.exists, self._kept))
+                is_kept = self.objects.has_ways and any(map(Path.exists, self._kept))
                 raise DownloadError(
                     f"Could not download the {what}. {error}{kept * is_kept}"
                 ) from error
             done += fits
             if not fits:
                 waiting.extendleft((half, halvings + 1) for half in areas.halves(piece))
-            if self.counts["node"] > MAX_DOWNLOAD_NODES:
+            if self.objects.node_count > MAX_DOWNLOAD_NODES:
                 raise InputError(
                     f"That area's roads and paths have more than {MAX_DOWNLOAD_NODES:,} nodes, "
                     f"which is the download limit. {areas.USE_AN_EXTRACT}"
@@ -143,12 +142,10 @@ class _Job:
             raise DownloadError(
                 f"{host} gave up part-way ({remark[:200]}). Try again later, or load an extract."
             )
-        path = self._scratch / f"piece-{len(self.files)}.osm.pbf"
         try:
             if b'"elements"' not in start:
                 raise ValueError("no elements")
-            self.counts += write_pbf(json_elements(reply), path)
+            self.objects.add(json_elements(reply))
         except MALFORMED as error:
             raise failures.of_content("overpass", host, start) from error
-        self.files.append(path)
         return True

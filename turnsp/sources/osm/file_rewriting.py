@@ -1,16 +1,14 @@
-"""Write OSM objects as a plain PBF file: one version of each, and coordinates on the nodes."""
+"""Rewrite an unusual OSM file as a plain one: one version of each, and coordinates on the nodes."""
 
 from array import array
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import compress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import osmium
 
 from turnsp.sources.osm.file_elements import KINDS, Element
+from turnsp.sources.osm.file_writing import Collection
 
 _NO_NODES = (
     "The ways carry their own coordinates and the file has no nodes, so gates, bollards and "
@@ -23,44 +21,14 @@ class NoCoordinatesError(Exception):
     """There are ways, and nothing says where they run."""
 
 
-class _Node(NamedTuple):
-    """libosmium takes anything with these attributes, and this is quicker than its own class."""
-
-    id: int
-    location: tuple[float, float]
-    tags: dict[str, str]
-
-
-def write_pbf(elements: Iterable[Element], path: Path) -> Counter[str]:
-    """Returns how many of each kind were written. A node with no coordinates is left out."""
-    counts: Counter[str] = Counter()
-    mutable = osmium.osm.mutable
-    file = osmium.io.File(str(path), "pbf,add_metadata=false")
-    with osmium.SimpleWriter(file, overwrite=True) as writer:
-        for element in elements:
-            kind, number, tags = element["type"], element["id"], element.get("tags") or {}
-            if kind == "way":
-                writer.add_way(mutable.Way(id=number, tags=tags, nodes=element.get("nodes", [])))
-            elif kind == "relation":
-                members = [
-                    (member["type"][0], member["ref"], member.get("role", ""))
-                    for member in element.get("members", ())
-                ]
-                writer.add_relation(mutable.Relation(id=number, tags=tags, members=members))
-            elif "lat" in element:
-                writer.add_node(_Node(number, (element["lon"], element["lat"]), tags))
-            else:
-                continue
-            counts[kind] += 1
-    return counts
-
-
 def rewrite(read: Callable[[], Iterator[Element]], path: Path) -> list[str]:
     """Write the latest state of what `read` gives. Returns what a user should know about it."""
     notes: list[str] = []
-    counts = write_pbf(_with_nodes_of_ways(_latest(read, notes), notes), path)
-    if counts["way"] and not counts["node"]:
+    objects = Collection()
+    objects.add(_with_nodes_of_ways(_latest(read, notes), notes))
+    if objects.has_ways and not objects.node_count:
         raise NoCoordinatesError
+    objects.write(path)
     return notes
 
 

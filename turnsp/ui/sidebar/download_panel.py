@@ -10,7 +10,7 @@ from turnsp.sources.online.areas import Area, box_area
 from turnsp.sources.online.download import find_areas
 from turnsp.tables.points import parse_point
 from turnsp.ui.sidebar.download_job import Job
-from turnsp.ui.sidebar.download_preview import preview
+from turnsp.ui.sidebar.download_preview import WIDTH, preview
 from turnsp.ui.state.store import store
 from turnsp.ui.state.visit import Visit
 from turnsp.ui.state.widgets import reporting
@@ -23,15 +23,19 @@ _LARGEST_RADIUS_KM = MAX_DOWNLOAD_KM2**0.5 / 2
 
 
 def download_panel(visit: Visit) -> None:
-    if job := st.session_state.get(_JOB):
-        if not job.outcome.done():
+    # With a set width the popover keeps its size as the words in it change.
+    with st.container(width=WIDTH, gap="xsmall"):
+        if (job := st.session_state.get(_JOB)) is None:
+            _search(visit)
+        elif not job.outcome.done():
             _watch("panel")
-        return
-    with st.form("find a place", border=False):
+
+
+def _search(visit: Visit) -> None:
+    with st.form("find a place", border=False), st.container(gap="xsmall"):
         text = st.text_input(
             "Town, district or address",
             placeholder="Piedmont, California",
-            max_chars=300,
             help="Or a centre, as latitude, longitude; or a box, as west, south, east, north.",
         )
         with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
@@ -43,7 +47,7 @@ def download_panel(visit: Visit) -> None:
         st.session_state.pop(_FOUND, None)
         try:
             with st.spinner("Finding the place…"):
-                st.session_state[_FOUND] = _find(text.strip(), radius_km and radius_km * 1000)
+                st.session_state[_FOUND] = _find(text.strip()[:300], radius_km and radius_km * 1000)
         except TurnspError as error:
             st.error(plain(error))
     if areas := st.session_state.get(_FOUND):

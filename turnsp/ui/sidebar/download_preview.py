@@ -13,7 +13,8 @@ from turnsp.routes.exports import colour
 from turnsp.sources.online.areas import Area, parts
 from turnsp.ui.views.html import Markup, tag
 
-_SIZE = np.array([300, 170])  # pixels
+WIDTH = 300  # pixels
+_SIZE = np.array([WIDTH, 140])
 _TILE = 256
 _CLOSEST_ZOOM = 16
 _LONGEST_SCALE_BAR = 90
