@@ -72,7 +72,7 @@ def main(path: Path, trips_file: Path | None = None) -> None:
                 group = GROUPS[manoeuvre["type"]]
                 seen[group] += 1
                 announced[group] += step is not None
-                same_exit += bool(step and step.exit and step.exit == manoeuvre["exit"])
+                same_exit += bool(step and "exit" in manoeuvre and step.exit == manoeuvre["exit"])
     print_table(
         ("OSRM's", "On the same road", "With a step", "Share"),
         ((group, n, announced[group], f"{announced[group] / n:.0%}") for group, n in seen.items()),

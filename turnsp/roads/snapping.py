@@ -32,7 +32,7 @@ _AT_JUNCTION_M = 0.15  # a junction's coordinates, rounded to six decimals, stil
 _AT_JUNCTION_SHARE = 1e-9  # of a link's length, on a plane
 _USUAL_TIES = 16
 _POINT_TYPES = (tuple, list, np.ndarray)
-_REAL = (float, int, Real)  # the first two are much quicker to check
+_REAL: tuple[type, ...] = (float, int, Real)  # the first two are quicker to check
 _STANDINGS: WeakKeyDictionary[Roads, Bytes] = WeakKeyDictionary()
 
 
@@ -106,7 +106,7 @@ def _checked_point(location: Any, role: str, *, geographic: bool) -> Point:
         lat, lon = location
     except (TypeError, ValueError):
         lat = lon = None
-    if not (isinstance(lat, _REAL) and isinstance(lon, _REAL) and abs(lat) + abs(lon) < 1e15):
+    if not (_is_coordinate(lat) and _is_coordinate(lon)):
         raise InputError(
             f"The {role} must be (latitude, longitude) as two finite numbers, or a node id; "
             f"got {location!r}."
@@ -118,6 +118,11 @@ def _checked_point(location: Any, role: str, *, geographic: bool) -> Point:
             f"The {role} ({lat:g}, {lon:g}) is not a latitude and a longitude in degrees.{hint}"
         )
     return lat, lon
+
+
+def _is_coordinate(value: Any) -> bool:
+    is_number = isinstance(value, _REAL)
+    return is_number and bool(abs(value) < 1e15)
 
 
 def _nearest(

@@ -62,9 +62,10 @@ def _turning_of_rings(roads: Roads) -> float:
     counts = np.abs(shapes.last[ring] - shapes.first[ring])
     link = np.repeat(ring, counts)
     step = np.sign(shapes.last[link] - shapes.first[link])
-    start = shapes.first[link] + step * expand(np.zeros_like(counts), counts)
-    east = (shapes.x[start + step] - shapes.x[start]) * np.cos(np.radians(shapes.y[start]))
-    heading = np.degrees(np.arctan2(east, shapes.y[start + step] - shapes.y[start]))
+    start = (shapes.first[link] + step * expand(np.zeros_like(counts), counts)).astype(np.int32)
+    end = (start + step).astype(np.int32)
+    east = (shapes.x[end] - shapes.x[start]) * np.cos(np.radians(shapes.y[start]))
+    heading = np.degrees(np.arctan2(east, shapes.y[end] - shapes.y[start]))
 
     first = offsets(counts)
     leaving = np.full(roads.node_count, -1)

@@ -51,7 +51,9 @@ def signpost(data: Data, start: Data) -> Signpost:
     is_exit = start.get("highway") == "motorway_junction"
     is_exit &= text_of(data, "highway").endswith("_link")
     return Signpost(
-        *(text_of(data, key) for key in ("ref", "destination", "destination:ref")),
+        text_of(data, "ref"),
+        text_of(data, "destination"),
+        text_of(data, "destination:ref"),
         text_of(data, "junction:ref") or text_of(start, "ref") * is_exit,
     )
 

@@ -29,6 +29,7 @@ from turnsp.sources.graph_tags import (
     values_of,
 )
 from turnsp.sources.osm.barriers import barrier_keys, read_barriers
+from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.gates import settle_gates
 from turnsp.sources.osm.loader import load_osm
 from turnsp.sources.osm.timetables import NEVER_CHANGES, with_a_timetable_for_each_zone
@@ -179,7 +180,7 @@ def _with_tags(roads: Roads, graph: "nx.Graph", edges: list[_Edge]) -> tuple[Roa
     bans: list[TurnRule] = []
     if roads.node_id.dtype == np.int64 and roads.length is not None:
         keys = {*barrier_keys(roads.vehicle)}
-        node_tags = {
+        node_tags: dict[int, Tags] = {
             node: {key: text for key in data if (text := text_of(data, key))}
             for node, data in graph.nodes.data()
             if not keys.isdisjoint(data) and _has_links(roads, node)
