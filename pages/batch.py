@@ -7,6 +7,7 @@ from turnsp.ui.map.view import show_map
 from turnsp.ui.sidebar.network_panel import network_panel
 from turnsp.ui.sidebar.settings_panel import settings_panel
 from turnsp.ui.views import batch_form, batch_result
+from turnsp.ui.views.about import about_new_network
 from turnsp.ui.views.flow_map import flow_scene
 from turnsp.ui.views.html import show
 from turnsp.ui.views.what_ifs import show_what_ifs
@@ -37,6 +38,8 @@ with page("Batch") as visit:
         if result:
             batch_result.understood(result)
         batch_form.model_inputs(visit, form)
+        if not result:
+            show(about_new_network(visit))
     with areas.map:
         show_map(visit, "batch", scene, height=MAP_HEIGHT)
     if result:

@@ -52,6 +52,8 @@ def workbook(path, **sheets):
         "Morning peak\n\nO/D;1;2;3;Total\n1;4;10;20,5;34,5\n2;0;0;7;7\n3;0;0;0;0\nTotal;4;10;27,5;41,5",
         '"X1"\t"X2"\t"X3"\n"1"\t4\t10\t20.5\n"2"\t0\t0\t7\n"3"\t0\t0\t0',
         "1,2,3\n4,10,20.5\n0,0,7\n0,0,0",
+        "0.0e+00 1.0e+00 2.0e+00 3.0e+00\n1.0e+00 4 10 20.5\n2.0e+00 0 0 7\n3.0e+00 0 0 0",
+        "from_taz,to_taz,total\n1.0,1.0,4\n1.0,2.0,10\n1.0,3.0,20.5\n2.0,3.0,7",
         "0,1,2,3\n1,4,10,20.5\n2,0,0,7\n3,0,0,0",
         ",,1,2,3\n,1,4,10,20.5\n,2,0,0,7",
         "o_zone_id,d_zone_id,volume\n1,1,4\n1,2,10\n1,3,20.5\n2,1,0\n2,3,7",
@@ -130,6 +132,7 @@ def test_zones_go_to_their_own_nodes(write):
     _, (known, unknown) = read(write("d.csv", "o_zone_id,d_zone_id,volume\n3,1,5\n3,2,1"), network)
     assert known[:4] == ("3-1", 1, 3, 5)
     assert "row 3, column 'd_zone_id': the network has no zone '2'" in unknown.problem
+    assert "taken as nodes" in read(write("d.csv", "from,to,volume\n3,1,5"), network)[0].warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -172,6 +175,7 @@ def test_projected_ends_are_in_the_networks_system_or_their_files(town, write, t
         ("Departure Time", ["0730", "730", "7h30"]),
         ("start_time", ["13/03/2026 07:30"]),
         ("start_time", ["3/13/26 7:30 AM"]),
+        ("depart", ["13-Mar-26 07:30", '"March 13, 2026 7:30 AM"']),
         ("depart (s)", ["27000"]),
         ("depart_min", ["450"]),
         ("depart", ["0.3125"]),
@@ -191,6 +195,23 @@ def test_a_spreadsheets_own_times(town, tmp_path):
     trips, requests = read(path, town)
     assert {request.depart for request in requests} == {cells[-1]}
     assert "without a date" in trips.warnings[0]
+
+
+def test_times_in_parquet_keep_their_clock(town, tmp_path):
+    depart = pd.to_datetime(["2026-03-13 07:30"]).as_unit("ns").tz_localize("Europe/Helsinki")
+    pd.DataFrame({"from": [1], "to": [3], "depart": depart}).to_parquet(tmp_path / "t.parquet")
+    trips, (request,) = read(tmp_path / "t.parquet", town)
+    assert request.depart == datetime(2026, 3, 13, 7, 30)
+    assert "time zones are not converted" in trips.warnings[0]
+
+
+def test_points_on_a_plane_must_be_near_it(write):
+    write("net/nodes.csv", f"node_id,x,y\n1,{X1},{Y1}\n2,{X1},{Y2}\n3,{X2},{Y2}")
+    network = turnsp.load(write("net/links.csv", LINKS))
+    text = f"from;to\n{X1}, {Y1};{Y2}, {X2}\n60.16, 24.94;3"
+    near, far = read(write("t.csv", text), network)[1]
+    assert (near.origin, near.destination) == ((Y1, X1), (Y2, X2))
+    assert "far from the network" in far.problem
 
 
 def test_unclear_times_are_not_guessed(town, write):

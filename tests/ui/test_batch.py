@@ -28,6 +28,7 @@ def test_flows_a_selected_link_and_a_closure(visit):
     on_link = sum(before.get(link, 0) for link in selected)
     assert sum(float(use["flow_psl"]) for use in uses) == pytest.approx(on_link)
 
+    tab.page.locator("iframe").first.scroll_into_view_if_needed()
     tab.from_menu(ON_UNIONINKATU, "Close this street")
     tab.sees("Where the flow goes instead")
     expect(tab.map.get_by_text(" more").first).to_be_visible()

@@ -62,7 +62,9 @@ def _shapes_in(path: Path) -> list[Avoid]:
         raise InputError(f"{path.name} holds no shape to avoid.")
     if crs.endswith(("4326", "CRS84")):
         return shapes
-    return [*shapely.transform(shapes, lambda xy: np.column_stack(to_lon_lat(*xy.T, crs=crs)))]
+    return [
+        *shapely.transform(shapes, lambda xy: np.column_stack(to_lon_lat(xy[:, 0], xy[:, 1], crs)))
+    ]
 
 
 def _geometries(member: Any) -> Iterator[Any]:

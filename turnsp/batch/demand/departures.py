@@ -14,6 +14,12 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = range(36_526, 73_051)  # the years 2000 to 2099
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e-\d+)?", re.IGNORECASE)
 _DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?(?:$|[T, ]+(.*))")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH, _DAY = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?", r"(?P<day>\d\d?)"
+_NAMED_DATES = [
+    re.compile(rf"{first}[- ]{second}[-, ]+(?P<year>\d{{4}}|\d\d)", re.IGNORECASE)
+    for first, second in ((_DAY, _MONTH), (_MONTH, _DAY))
+]
 _TIME_ZONE = re.compile(r"(?<=\d) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
 _MISSING = frozenset({"", "na", "nan", "nat", "null", "none", "#n/a"})
 
@@ -103,7 +109,7 @@ class Departures:
     def _split(self, row: Row, column: str) -> tuple[date | None, str]:
         """The date that a cell starts with, if any, and the rest."""
         text = row.text(column)
-        if not (match := _DATE.fullmatch(text)):
+        if not (match := _DATE.fullmatch(_without_month_name(text))):
             return None, text
         year, month, day = int(match[1]), int(match[3]), int(match[4])
         if len(match[1]) < 4:
@@ -119,6 +125,14 @@ class Departures:
 
     def _note(self, remark: str) -> None:
         self._notes[f"{self._table.name}: {remark}."] = None
+
+
+def _without_month_name(text: str) -> str:
+    for pattern in _NAMED_DATES:
+        if match := pattern.match(text):
+            year, month = int(match["year"]), _MONTHS.index(match["month"].lower()) + 1
+            return f"{year + 2000 * (year < 100)}-{month}-{match['day']}{text[match.end() :]}"
+    return text
 
 
 def _is_day_first(cells: set[str]) -> bool | None:

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from turnsp.batch.demand.headers import trips_schema
 from turnsp.batch.demand.omx import omx_matrix
 from turnsp.batch.demand.pairs import Matrix
@@ -16,6 +18,7 @@ from turnsp.sources.formats import Format, recognise
 from turnsp.sources.planning import gis
 from turnsp.tables import Table
 from turnsp.tables.cells import Grid
+from turnsp.tables.frames import array_grid
 from turnsp.tables.grids import candidate_grids
 
 _FOREIGN = {
@@ -63,13 +66,25 @@ def find_trips(source: Path | Any, network: Network, demand: str | None) -> Foun
 
 def _file_grids(path: Path, form: Format | str) -> list[Grid]:
     if form is Format.PARQUET:
-        return [gis.parquet_grid(path)]
+        return [_parquet_grid(path)]
     if form is Format.GEOJSON:
         gis.check_geojson(path)
     elif form is not Format.LAYERS:
         return candidate_grids(path)
     layers = gis.layer_names(path)
     return [gis.layer_grid(path, name, is_titled=len(layers) > 1) for name in layers]
+
+
+def _parquet_grid(path: Path) -> Grid:
+    """NumPy's times would lose their zone, and read as counts of nanoseconds."""
+    import pyarrow.parquet
+
+    grid = gis.parquet_grid(path)
+    columns = dict(zip(next(grid.rows())[1], grid.arrays, strict=True))
+    if timed := [name for name, values in columns.items() if values.dtype.kind in "mM"]:
+        table = pyarrow.parquet.read_table(path, columns=timed)
+        columns |= {name: np.array(table[name].to_pylist(), object) for name in timed}
+    return array_grid(grid.name, columns.items())._replace(crs=grid.crs)
 
 
 def _of_matrix(matrix: Matrix) -> Found:
@@ -107,7 +122,7 @@ def _frame_grid(frame: Any, labels: Labels) -> Grid:
     if not hasattr(frame, "columns"):  # a Series, such as a stacked matrix
         frame = frame.to_frame("demand")
     index = frame.index
-    if index.nlevels == 2 and not any(index.names):
+    if index.nlevels == 2 and len({*index.names} - {None}) < 2:
         frame = frame.rename_axis(["origin", "destination"])
     elif index.names == [None] and len(frame.columns):
         first = labels.plain(str(frame.columns[0]))

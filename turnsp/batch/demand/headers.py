@@ -8,8 +8,8 @@ ENDS = ("from", "to")
 
 _PLACES = {
     "from": ("from", "origin", "source", "start", "o", "orig", "org", "pickup"),
-    "to": ("to", "destination", "dest", "target", "end", "d", "des", "dst", "dropoff"),
-    "via": ("via", "stops", "stop", "waypoints", "waypoint"),
+    "to": ("to", "destination", "dest", "target", "end", "d", "des", "dst", "dropoff", "stop"),
+    "via": ("via", "waypoints", "waypoint"),
 }
 _NUMBERED = {"from": ("1",), "to": ("2",), "via": ()}  # as in lat1, lon1, lat2, lon2
 _AXES = {
@@ -31,7 +31,9 @@ _TELLING = """
 
 
 def _joined(firsts: tuple[str, ...], seconds: tuple[str, ...]) -> list[str]:
-    return [name for b, a in product(seconds, firsts) for name in (f"{a}_{b}", f"{b}_{a}")]
+    """Those with a single letter come last: OID is likelier a row's number than its origin."""
+    pairs = sorted(product(seconds, firsts), key=lambda pair: len(pair[1]) == 1)
+    return [name for b, a in pairs for name in (f"{a}_{b}", f"{b}_{a}")]
 
 
 def trips_schema(demand: str | None = None) -> Schema:

@@ -52,7 +52,7 @@ def open_trips(
     return Trips(chain(seen, requests), total, depart=first)
 
 
-def _from_tuple(trip: Sequence[Any], ordinal: int) -> Request:
+def _from_tuple(trip: object, ordinal: int) -> Request:
     if not isinstance(trip, tuple | list) or len(trip) not in (3, 4, 5):
         form = "(trip_id, origin, destination), then optionally a demand and a departure time"
         return Request(str(ordinal), problem=f"A trip is {form}; got {trip!r:.200}.")

@@ -1,6 +1,7 @@
 """Where a row's trip starts, stops and ends."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,9 @@ class Places:
             metres_per_unit(crs)  # refuses an unknown one
         self._transformers: dict[str, Any] = {}
         self._is_crs_given = bool(crs)
+        self._bounds, self._is_invented = self._roads.shapes.bounds(), network.layout_is_invented
+        self._has_points_on_plane = self._differ_as_zones = False
+        self._could_be_zones = bool(self._zones)
         self._ways = {place: self._choose_columns(place) for place in _ROLES}
         if self._ways["from"] and self._ways["to"]:
             table.ignore("geometry")
@@ -72,10 +76,16 @@ class Places:
             sentences.append(f"A zone's trips start and end at {how}.")
         return sentences
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Iterator[str]:
+        if self._could_be_zones and self._differ_as_zones:
+            yield (
+                f"The ends in {self._table.name} were taken as nodes. If they are zones, name "
+                "their columns from_zone and to_zone."
+            )
+        if self._has_points_on_plane and self._is_invented:
+            yield "The trips have coordinates, but the network's layout is invented. Use nodes."
         if self._is_crs_given and self._crs != LON_LAT and self._crs not in self._transformers:
-            return [f"{self._table.name} holds no coordinates in {self._crs}, so it is not used."]
-        return []
+            yield f"{self._table.name} has no coordinates in {self._crs}; that system is not used."
 
     def _place(self, row: Row, place: str) -> Location:
         lat, lon, ways = f"{place}_lat", f"{place}_lon", self._ways[place]
@@ -83,7 +93,8 @@ class Places:
         way = ways[0] if len(ways) == 1 else next(filled, ways[-1])
         column = f"{place}_{way}"
         if way == "node":
-            return self._named(row, column, row.id(column))
+            self._note_whether_zone(text := row.id(column))
+            return self._named(row, column, text)
         if way == "zone":
             return self._zone(row, column)
         return self._point(row, lon, self._coordinate(row, lon), self._coordinate(row, lat))
@@ -101,13 +112,29 @@ class Places:
             raise row.error(column, f"the network has no zone {zone!r}")
         return node
 
+    def _note_whether_zone(self, text: str) -> None:
+        self._could_be_zones = self._could_be_zones and text in self._zones
+        self._differ_as_zones |= self._could_be_zones and str(self._zones[text]) != text
+
     def _named(self, row: Row, column: str, text: str) -> Location:
         if self._roads.find_node(text) is not None or (point := parse_point(text)) is None:
             return text  # snapping says whether there is such a node
         y, x = point
-        if not wkt_point(text) and self._is_projected and not _in_degrees(x, y):
-            x, y = y, x  # latitude comes first, but easting does too
+        if not wkt_point(text) and self._is_easting_first(*point):
+            x, y = y, x
         return self._point(row, column, x, y, _own_crs(text))
+
+    def _is_easting_first(self, first: float, second: float) -> bool:
+        """Latitude is written before longitude, but x before y."""
+        if self._roads.shapes.geographic:
+            return self._is_projected and not _in_degrees(first, second)
+        return self._is_near(first, second) and not self._is_near(second, first)
+
+    def _is_near(self, x: float, y: float) -> bool:
+        """On a plane, where snapping has no distance to go by: within the network's own size."""
+        west, south, east, north = self._bounds
+        size = max(east - west, north - south)
+        return west - size <= x <= east + size and south - size <= y <= north + size
 
     def _ends_of_line(self, row: Row) -> tuple[Point, Point]:
         import shapely
@@ -126,7 +153,16 @@ class Places:
         )
 
     def _point(self, row: Row, column: str, x: float, y: float, crs: str | None = None) -> Point:
-        if not self._roads.shapes.geographic or _in_degrees(x, y):
+        if not self._roads.shapes.geographic:
+            self._has_points_on_plane = True
+            if self._is_near(x, y):
+                return y, x
+            raise row.error(
+                column,
+                f"{x:.10g}, {y:.10g} is far from the network, which has no longitude and latitude. "
+                "Give node ids, or load the network with its nodes and crs",
+            )
+        if _in_degrees(x, y):
             return y, x
         if not (crs or self._is_projected):
             raise row.error(

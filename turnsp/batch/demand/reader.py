@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -90,7 +91,9 @@ class TripReader:
     def _request(self, row: Row, ordinal: int) -> Request:
         trip_id, demand = row.text("trip_id"), None
         if not trip_id and self._is_matrix:
-            trip_id = "-".join(row.text(f"{e}_zone") or row.text(f"{e}_node") for e in ENDS)
+            kind = "zone" if self._places.are_zones else "node"
+            with suppress(InputError):
+                trip_id = "-".join([row.id(f"{end}_{kind}") for end in ENDS])
         trip_id = trip_id or str(ordinal)
         try:
             demand = row.value(self._demand, 0, MAX_COST) if self._demand else None

@@ -13,7 +13,7 @@ from turnsp.tables.numbers import readings
 
 _ROWS_ABOVE_HEADER = 50
 _FEWEST_UNLABELLED = 5  # fewer columns are likelier a list of trips that has lost its header
-_DECORATED = re.compile(r"(?:x|z|zone|taz)?[ _.]?0*(\d+)(?:[.,]0+)?", re.IGNORECASE)  # R writes X1
+_PREFIX = re.compile(r"^(?:zone|taz|x|z)[ _.]?", re.IGNORECASE)  # R writes X1
 _TOTAL = re.compile(r"(?:(?:grand|row|col|column) )?(?:totals?|sums?|all|\u03c3|∑)", re.IGNORECASE)
 
 
@@ -31,8 +31,10 @@ class Labels:
 
     def plain(self, cell: str) -> str:
         label = tidy(cell)
-        match = None if self.knows(label) else _DECORATED.fullmatch(label)
-        return match[1] if match else label
+        if self.knows(label):
+            return label
+        number = readings(_PREFIX.sub("", label)).get("," if "," in label else ".")
+        return str(int(number)) if number is not None and number.is_integer() else label
 
     def kind(self, name: str, labels: Sequence[str]) -> str:
         """Whether they are taken for zones or for nodes."""
