@@ -16,6 +16,7 @@ from turnsp.ui.views.batch_run import FORMATS, Form, Result, order_of, run
 from turnsp.ui.views.flow_map import VIEWS, link_at
 
 _QUICK_S = 5  # a batch that took less runs again by itself when a setting changes
+_NO_LINES = "GeoJSON needs longitude and latitude, so on this network it has no lines."
 _WHAT_TO_UPLOAD = (
     "A CSV, xlsx or GIS list with `from_lat, from_lon, to_lat, to_lon` or `from_node, to_node`, "
     "and if you like `trip_id`, `demand`, `depart` and `via`. Or demand between zones: pairs with "
@@ -25,7 +26,8 @@ _WHAT_TO_UPLOAD = (
 
 def current(visit: Visit) -> tuple[Form, Result | None]:
     """The form and the last result for the visitor's network, after any click on the map."""
-    form: Form = st.session_state.setdefault("batch forms", {}).setdefault(visit.source, Form())
+    blank = Form(suffix=".geojson" if visit.network.roads.shapes.geographic else ".csv")
+    form: Form = st.session_state.setdefault("batch forms", {}).setdefault(visit.source, blank)
     result: Result | None = st.session_state.get("batch")
     if result and (result.order.recipe.source != visit.source or not result.is_whole):
         result = None
@@ -141,4 +143,5 @@ def model_inputs(visit: Visit, form: Form) -> None:
         partial(setattr, form, "suffix"),
         options=list(FORMATS),
         format_func=FORMATS.__getitem__,
+        help=None if visit.network.roads.shapes.geographic else _NO_LINES,
     )

@@ -9,12 +9,12 @@ from turnsp.ui.state.store import store
 from turnsp.ui.text import counted
 from turnsp.ui.views.batch_run import FORMATS, Result
 from turnsp.ui.views.flow_changes import changes_table
-from turnsp.ui.views.flow_map import by_road
+from turnsp.ui.views.flow_map import LEAST_CHANGE_DRAWN, by_road
 from turnsp.ui.views.html import Markup, joined, show, tag
 
 _ON_THE_MAP = {
     "all": "all the flow",
-    "change": "the flow with the closure, less the flow with every road open",
+    "change": f"changes against the open network, down to {LEAST_CHANGE_DRAWN:.0%} of the largest",
     "selected": "only the routes that use the selected link",
 }
 _FILES = {

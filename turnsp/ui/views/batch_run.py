@@ -32,11 +32,11 @@ FORMATS = {".geojson": "GeoJSON", ".gpkg": "GeoPackage", ".csv": "CSV", ".parque
 class Form:
     """What the visitor has set on the Batch page, for one network."""
 
+    suffix: str  # of the downloads
     trips: str = ""  # a key in the store
     demand: str | None = None
     crs: str = ""
     link: str = ""  # the selected one
-    suffix: str = ".geojson"
     view: str = ""  # of the map
 
 

@@ -52,11 +52,15 @@ def changes_table(roads: Roads, change: Floats) -> None:
     ):
         peaks: dict[str, float] = {}
         for link in np.argsort(-sign * change)[: int((sign * change > 0).sum())].tolist():
-            peaks.setdefault(link_name(roads, link), abs(float(change[link])))
+            name = link_name(roads, link).replace("→", "↔" if roads.twin[link] >= 0 else "→")
+            peaks.setdefault(name, abs(float(change[link])))
             if len(peaks) == _MOST_ROADS_NAMED:
                 break
         if peaks:
             with column:
-                st.subheader(title, anchor=False, help="At each road’s most changed link.")
-                mark = "+" if sign > 0 else "−"
-                show_table("pairs", [(name, mark + amount(peak)) for name, peak in peaks.items()])
+                st.subheader(
+                    title, anchor=False, help="At each road’s most changed link, both ways."
+                )
+                mark, digits = "+" if sign > 0 else "−", 2 * (min(peaks.values()) < 10)
+                rows = [(name, f"{mark}{peak:,.{digits}f}") for name, peak in peaks.items()]
+                show_table("pairs", rows)

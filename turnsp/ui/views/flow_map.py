@@ -17,6 +17,7 @@ from turnsp.ui.state.store import store
 from turnsp.ui.views.batch_run import Result
 
 VIEWS = {"all": "All flows", "change": "Change", "selected": "Selected link"}
+LEAST_CHANGE_DRAWN = 0.01  # of the largest; smaller ones would tint the whole network
 
 
 def by_road(roads: Roads, flow: Floats) -> Floats:
@@ -31,7 +32,8 @@ def flow_scene(result: Result, view: str) -> dict[str, Any]:
 
     def layer() -> dict[str, Any]:
         flow = by_road(roads, result.flow(view))
-        links = np.flatnonzero(flow)
+        least = LEAST_CHANGE_DRAWN * np.abs(flow).max() if view == "change" else 0
+        links = np.flatnonzero(np.abs(flow) > least)
         links = links[np.argsort(np.abs(flow[links]), kind="stable")]
         return road_lines(roads, links) | {"flow": flow[links], "is_change": view == "change"}
 
