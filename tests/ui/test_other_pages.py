@@ -2,6 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 import turnsp
+from tests.ui import screen
 
 TRIP = (60.16539, 24.94007), (60.17318, 24.95052)  # the one that the app opens with
 
@@ -81,6 +82,14 @@ def test_paper(visit):
     expect(tab.page.get_by_test_id("stVegaLiteChart")).to_have_count(2)
     section("Appendix B")
     tab.sees("Time interval")
+    tab.slide("Overlap limit", 2)
+    tab.go_to("Routes")
+    tab.go_to("Paper")
+    tab.sees("Oz = 2.51")
+    assert screen.controls(tab).items() >= {
+        ("Overlap limit (Op)", 0.6),
+        ("Count overlap in links", True),
+    }
 
 
 @pytest.mark.parametrize("path", ["", "compare", "turns", "batch", "paper"])

@@ -10,12 +10,14 @@ import streamlit as st
 from turnsp.errors import InputError, TurnspError
 from turnsp.roads.snapping import Location
 from turnsp.roads.vehicle import Vehicle
+from turnsp.routes.route_set import Routes
 from turnsp.sources.online.addresses import parse_location
+from turnsp.studies.sweeps import fingerprint
 from turnsp.tables.points import parse_point
 from turnsp.trips.closures import closed_links
 from turnsp.ui.map import picking
-from turnsp.ui.map.coverage import covers
 from turnsp.ui.map.projection import Projection
+from turnsp.ui.state.coverage import covers
 from turnsp.ui.state.journey import NEW_STOP, Journey, Stray
 from turnsp.ui.state.visit import Visit
 
@@ -139,9 +141,16 @@ def _select(visit: Visit, rank: int) -> None:
 
 
 @_action
-def _adopt(visit: Visit, limits: dict[str, float]) -> None:
+def _adopt(visit: Visit, rank: int, limits: dict[str, float]) -> None:
+    before = visit.routes()
+    misses = before.near_misses if isinstance(before, Routes) else ()
+    wanted = fingerprint([route for route in misses if route.rank == rank])
     visit.change(**limits)
-    visit.selected = 0
+    visit.selected, after = 0, visit.routes()
+    if wanted and isinstance(after, Routes) and wanted[0] not in fingerprint(after):
+        visit.notices.append(
+            "The limit is raised. Other routes that it lets in were chosen before that one."
+        )
 
 
 @_action

@@ -12,8 +12,8 @@ from turnsp.sources.load import SAMPLES
 from turnsp.sources.osm.scenery import read_scenery
 from turnsp.turns.layers import listed_rules, rule_line, u_turn_points
 from turnsp.turns.u_turns import Spot
-from turnsp.ui.map.coverage import outline
 from turnsp.ui.map.projection import Projection
+from turnsp.ui.state.coverage import outline
 from turnsp.ui.text import origin_text, rule_text
 
 _MOST_LABELLED_NODES = 500

@@ -10,6 +10,7 @@ from turnsp.traffic.profile import RandomProfile
 from turnsp.ui.state.store import store
 from turnsp.ui.state.visit import Visit
 from turnsp.ui.state.widgets import bound, new_uploads, reporting
+from turnsp.ui.text import plain
 
 _PROFILES = {
     None: "Free-flowing all day",
@@ -75,6 +76,8 @@ def _profile(visit: Visit) -> None:
     )
     if chosen == "rush-hour":
         st.caption("An illustrative pattern, not measured traffic.")
+    elif not draw and (profile := visit.network.profile):
+        st.caption(plain(" ".join(profile.reading)))
     if draw:
         fields = {"mean": (0.1, 100.0, 0.1), "variance": (0.0, 100.0, 0.01), "seed": (0, 10**9, 1)}
         for name, (low, high, step) in fields.items():

@@ -1,5 +1,7 @@
 """Choose a sample, upload a network, or download an area."""
 
+import re
+
 import streamlit as st
 
 from turnsp.errors import TurnspError
@@ -67,7 +69,7 @@ def _upload(visit: Visit) -> None:
     )
     if not files:
         return
-    title = min(files, key=lambda name: not any(word in name.lower() for word in ("link", "net")))
+    title = min(files, key=lambda name: not re.search(r"(?i)link|net|edge|\.shp$", name))
     try:
         with st.spinner("Reading the network…"):
             visit.use(store().keep(title, files))

@@ -98,10 +98,16 @@ def edits_panel(visit: Visit) -> None:
     ):
         with reporting(visit):
             path = store().path(store().keep("turns", files))
-            edited = store().network(visit.recipe._replace(edits=())).with_turns(path)
-            visit.edit((*visit.edits, *turn_rows(network.roads, edited.turns.edits)))
-            visit.notices += [text for text in edited.warnings if text not in network.warnings]
+            unedited = store().network(visit.recipe._replace(edits=()))
+            edited, own = unedited.with_turns(path), set(unedited.turns.edits)
+            rules = [rule for rule in edited.turns.edits if rule not in own]
+            visit.edit((*visit.edits, *turn_rows(network.roads, rules)))
+            visit.notices += edited.warnings[len(unedited.warnings) :]
+            st.session_state["edits read"] = visit.edits, edited.reading[len(unedited.reading) :]
         st.rerun()
+    loaded, reading = st.session_state.get("edits read", (None, ()))
+    if loaded == visit.edits:
+        st.caption(plain(" ".join(reading)))
 
 
 @st.cache_data(max_entries=32, show_spinner=False)

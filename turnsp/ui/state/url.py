@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, TypeAlias
@@ -20,7 +21,7 @@ from turnsp.traffic.profile import RandomProfile
 from turnsp.trips.closures import closed_links
 from turnsp.ui.state.edits import Edit, Edits, latest
 from turnsp.ui.state.journey import Journey
-from turnsp.ui.state.store import Recipe, startup_key, store
+from turnsp.ui.state.store import startup_key, store
 from turnsp.ui.state.visit import Visit, new_visit
 
 Query: TypeAlias = list[tuple[str, str]]  # a name may come more than once
@@ -88,9 +89,11 @@ def trip_of(query: Query) -> Query:
 def from_query(query: Query) -> Visit:
     """Whatever cannot be used is left at its default, with a notice."""
     source = dict(query).get("network", startup_key())
+    visit = new_visit(source)
+    with suppress(InputError):  # some networks have no road for a car
+        visit.go_by(Vehicle(dict(query).get("vehicle", "car")))
     try:
-        store().network(Recipe(source))
-        visit = new_visit(source)
+        store().network(visit.recipe)
     except InputError:
         visit = new_visit(startup_key())
         visit.notices.append("The network in this link is not on this server. Load it again.")

@@ -1,11 +1,12 @@
 """One visitor's choices. They live in the session, so they carry across pages."""
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from turnsp.errors import TurnspError
+from turnsp.errors import InputError, TurnspError
 from turnsp.network.network import Network
 from turnsp.roads.vehicle import Vehicle
 from turnsp.routes.choice import Logit
@@ -14,6 +15,8 @@ from turnsp.routing import find_routes
 from turnsp.settings import Avoid, Settings
 from turnsp.sources.load import takes_vehicle
 from turnsp.traffic.profile import RandomProfile
+from turnsp.trips.closures import closed_links
+from turnsp.ui.state.coverage import outline
 from turnsp.ui.state.edits import Edit, Edits, latest
 from turnsp.ui.state.journey import Journey
 from turnsp.ui.state.samples import SAMPLE_NOTES
@@ -108,6 +111,7 @@ class Visit:
         """Raises InputError, and changes nothing, if the network has no roads for it."""
         store().network(self.recipe._replace(vehicle=vehicle))
         self.vehicle, self.junction, self.selected = vehicle, None, 0
+        self._keep_closures(lambda shape: _closes_a_road(self.network, shape))
 
     def use(self, source: str, *, keeps_trip: bool = False) -> None:
         """Switch to a network that loads. What belongs to the old one waits for its return.
@@ -116,23 +120,34 @@ class Visit:
         """
         self.set_aside[self.source] = self.of_this_network()
         new = dict(self.set_aside.get(source) or new_visit(source).of_this_network())
-        if keeps_trip and self.network.roads.shapes.geographic:
-            vehicle = self.vehicle if takes_vehicle(store().source(source)) else Vehicle()
-            network = store().network(Recipe(source, vehicle))
+        keeps_trip = keeps_trip and self.network.roads.shapes.geographic
+        if (keeps_trip or source not in self.set_aside) and takes_vehicle(store().source(source)):
+            with suppress(InputError):  # it may have no roads for this vehicle
+                store().network(Recipe(source, self.vehicle))
+                new["vehicle"] = self.vehicle
+        network = store().network(Recipe(source, new["vehicle"]))
+        if keeps_trip:
             new |= {
                 "journey": self.journey.moved_to(network),
-                "vehicle": vehicle,
                 "rules": dict(self.rules),
                 "edit_history": [*self.edit_history],
                 "avoid": self.settings.avoid,
             }
-        store().network(Recipe(source, new["vehicle"]))
         if source not in (*SAMPLE_NOTES, *self.own_sources):
             self.own_sources.append(source)
         self.change(avoid=new.pop("avoid"))
         vars(self).update(new)
         self.source, self.selected, self.junction = source, 0, None
+        if keeps_trip:  # a point outside would close whichever road lies nearest
+            area = outline(network.roads)
+            self._keep_closures(lambda s: area.intersects(s) and _closes_a_road(network, s))
         self.reframe()
+
+    def _keep_closures(self, fits: Callable[[Avoid], bool]) -> None:
+        kept = [item for item in self.settings.avoid if isinstance(item, str) or fits(item)]
+        if len(kept) < len(self.settings.avoid):
+            self.notices.append("Closures that lie away from these roads were removed.")
+        self.avoid(kept)
 
     def of_this_network(self) -> dict[str, Any]:
         names = ("journey", "vehicle", "rules", "edit_history", "profile", "layers")
@@ -145,6 +160,12 @@ class Visit:
 
     def undo(self) -> None:
         self.edit_history = self.edit_history[:-1] or self.edit_history
+
+
+def _closes_a_road(network: Network, shape: Avoid) -> bool:
+    with suppress(InputError):
+        return len(closed_links(network, [shape])) > 0
+    return False
 
 
 def new_visit(source: str) -> Visit:

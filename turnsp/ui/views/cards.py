@@ -79,5 +79,7 @@ def _adoption(visit: Visit, route: Route) -> Markup:
     return tag(
         "div.passes",
         tag("span", limits_passed(route, visit.settings)),
-        tag("button.small", f"Allow {label}", data_do=event("adopt", limits=limits)),
+        tag(
+            "button.small", f"Allow {label}", data_do=event("adopt", rank=route.rank, limits=limits)
+        ),
     )

@@ -44,8 +44,9 @@ turnsp.pair = ({ lat, lng }) => [lat, lng];
       waiting = null;
       send("click", { at });
     };
+    const replacesTrip = scene.isComplete && !provisional;
     showProvisional(at);
-    if (scene.isComplete) waiting = { flush, timer: setTimeout(flush, WAIT_MS) };
+    if (replacesTrip) waiting = { flush, timer: setTimeout(flush, WAIT_MS) };
     else flush();
     return () => {
       if (!waiting) send("retract");
@@ -155,9 +156,11 @@ turnsp.pair = ({ lat, lng }) => [lat, lng];
 
     onRoute(layer, route) {
       layer.on("mousedown", (event) => dragRoute(event, route));
-      layer.on("click", (event) => click(event, () => {
+      layer.on("click", (event) => click(event, (at) => {
+        if (provisional) return setEnd(at); // these routes are about to go
         turnsp.routes.select(route.rank);
         if (turnsp.scene.click) send("select", { rank: route.rank });
+        return undefined;
       }));
     },
 
