@@ -24,7 +24,7 @@ class Draft(NamedTuple):
 class Stray(NamedTuple):
     """A point that was asked for outside the network."""
 
-    index: int
+    position: int  # among the points of the journey
     point: Point
     problem: str = ""  # why it was not taken
 
@@ -125,8 +125,8 @@ class Journey:
         journey = self
         if self.stray:
             with suppress(InputError):
-                journey = self.with_point(network, self.stray.index, self.stray.point)
-                found[self.stray.index] = True
+                journey = self.with_point(network, self.stray.position, self.stray.point)
+                found[self.stray.position] = True
         first, *stops, last = (
             p if ok else None for p, ok in zip(journey.points, found, strict=True)
         )

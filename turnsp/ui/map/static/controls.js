@@ -54,7 +54,7 @@
         button(row, "Load this view", () => turnsp.send("download", { box: box() }), "Download the roads on screen from OpenStreetMap");
       }
       if (setup.isMain) addLayerSwitches(row, setup);
-      if (setup.isInvented) control("bottomright", "legend invented").append("Schematic layout: the positions are invented");
+      if (setup.isInvented) control("topright", "legend invented").append("Schematic layout: the positions are invented");
       legend = control("bottomleft", "legend");
       banner = make("div", "banner", map.getContainer());
       L.DomEvent.disableClickPropagation(banner);
