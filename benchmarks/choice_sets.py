@@ -4,7 +4,8 @@ python -m benchmarks.choice_sets Anaheim_net.tntp Philadelphia_net.tntp
 
 Each engine gets the same links, costs and pairs, one thread, and up to five routes a pair. Each
 shares the demand by path-size logit, and writes a row for every route and the flow on every link
-to CSV. Loading and preparing the network are not timed.
+to CSV. Loading and preparing the network are not timed. Rates are by processor time, in the best of
+seven rounds.
 """
 
 import argparse
@@ -15,7 +16,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from benchmarks.common import print_table
 from turnsp.roads.roads import NodeFlag
 
 K, OP, MAX_STRETCH = 5, 0.5, 1.4
-ROUNDS = 5
+ROUNDS = 7
 GENERATORS = {
     "link penalisation, 1.1": ("lp", {"penalty": 1.1}),
     "link penalisation, 1.5": ("lp", {"penalty": 1.5}),
@@ -118,7 +118,7 @@ def compare(path: Path, most_pairs: int, folder: Path) -> None:
     for number, name in enumerate(engines):
         routes, usable, best = judge(network, folder / f"{number}.csv")
         agreed = sum(abs(best.get(trip, np.inf) - cost) < 1e-3 for trip, cost in optimum.items())
-        spent = median(seconds[name])
+        spent = min(seconds[name])  # other work on the machine only ever adds
         rows.append(
             (
                 name,

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import math
 from datetime import datetime
@@ -9,6 +10,7 @@ import shapely
 
 import turnsp
 from turnsp.studies.explain import explain, manoeuvres
+from turnsp.tables.writing import csv_lines, csv_text
 
 TRIP = (60.16539, 24.94007), (60.17318, 24.95052)
 HOSTILE = '=cmd|"<b>&`${x}`'
@@ -75,3 +77,31 @@ def test_explaining_a_route_names_the_ban_and_its_price(scenario):
     assert (town.spell(ignoring_bans), [rule.relation_id for rule in broken]) == ("sxw", [1])
     assert price == pytest.approx(best.cost - free.cost)
     assert explain(town.routes("sw", depart=datetime(2026, 3, 2, 12))[0])[1:] == ([], 0)
+
+
+def test_lines_in_bulk_read_back_as_the_csv_modules_do():
+    texts = ["plain", None, "=1+1", " -2", "'@x", 'say "hi", twice', "two\nlines", "Töölö"]
+    numbers = [1, None, 0.1, -2.5e-9, 1e22, 3.0, 0, 7]
+    for count in (2, len(texts)):
+        columns = texts[:count], numbers[:count]
+        bulk = "\r\n".join(csv_lines(columns, (str, float)))
+        plain = csv_text(zip(*columns, strict=True))
+        rows = [
+            [(text, number and float(number)) for text, number in csv.reader(io.StringIO(each))]
+            for each in (bulk, plain)
+        ]
+        assert rows[0] == rows[1]
+
+
+def test_the_table_agrees_with_each_routes_own_measures(helsinki, sioux_falls):
+    node = turnsp.alternatives(helsinki, (60.16539, 24.94007), (60.17318, 24.95052))[0].nodes
+    for routes in (
+        turnsp.alternatives(helsinki, node[0], node[-1]),
+        turnsp.alternatives(helsinki, (60.16539, 24.94007), node[-1]),
+    ):
+        assert list(routes.to_geodataframe()["length_m"]) == [route.length_m for route in routes]
+    for ends in ((1, 20), (1, 2)):
+        routes = turnsp.alternatives(sioux_falls, *ends, method="yen")
+        for name in ("nodes", "links"):
+            expected = ["|".join(map(str, getattr(route, name))) for route in routes]
+            assert list(routes.to_geodataframe()[name]) == expected
