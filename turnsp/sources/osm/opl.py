@@ -10,13 +10,17 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import osmium
 
+from turnsp.arrays import Floats, Longs
 from turnsp.files import check_unpacked_size
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.unpack import Unpacked
 
-_ESCAPE = re.compile(r"%([0-9a-f]+)%")
+_TO_COMMAS = bytes.maketrans(b"xy", b",,")
+_WAYS_AT_ONCE = 5000
+_POWERS_OF_TEN = 10 ** np.arange(8)
 
 
 class Relation(NamedTuple):
@@ -52,7 +56,11 @@ def value(field: str, key: str) -> str:
 
 
 def unescape(text: str) -> str:
-    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "%" in text else text
+    if "%" not in text:
+        return text
+    parts = text.split("%")  # a character is written as %e4%
+    parts[1::2] = [chr(int(code, 16)) for code in parts[1::2]]
+    return "".join(parts)
 
 
 def parse_tags(pairs: Iterable[str]) -> dict[str, str]:
@@ -72,3 +80,23 @@ def all_tags(field: str) -> dict[str, str]:
 def parse_members(field: str) -> list[tuple[str, int, str]]:
     members = (member.partition("@") for member in field[1:].split(",") if member)
     return [(ref[0], int(ref[1:]), unescape(role).strip().lower()) for ref, _, role in members]
+
+
+def parse_points(fields: list[str]) -> tuple[Longs, Floats, Floats]:
+    """The id, longitude and latitude of each node of these ways; 999 where the file lacks it."""
+    filled = [field for field in fields if field != "N"]
+    starts = range(0, len(filled), _WAYS_AT_ONCE)
+    chunks = [_numbers(",".join(filled[start : start + _WAYS_AT_ONCE])) for start in starts]
+    digits, scale = np.hstack([np.zeros((2, 0), np.int64), *chunks]).reshape(2, -1, 3)
+    return digits[:, 0].copy(), digits[:, 1] / scale[:, 1], digits[:, 2] / scale[:, 2]
+
+
+def _numbers(text: str) -> Longs:
+    """Each number in "Nn7x8.5y48,…" as its digits and their divisor: integers parse much faster."""
+    listed = text.encode().replace(b"xy", b"x999y999").translate(_TO_COMMAS, b"Nn")
+    characters = np.frombuffer(listed + b",", np.uint8)
+    marks = np.flatnonzero((characters == ord(",")) | (characters == ord(".")))
+    is_point = characters[marks] == ord(".")
+    decimals = np.where(np.roll(is_point, 1), np.diff(marks, prepend=0) - 1, 0)[~is_point]
+    digits = np.fromstring(listed.translate(None, b"."), np.int64, sep=",")
+    return np.stack((digits, _POWERS_OF_TEN[decimals]))

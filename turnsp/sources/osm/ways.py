@@ -7,7 +7,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 import osmium
 
 from turnsp.arrays import Floats, Ints, Longs, offsets
@@ -21,8 +20,6 @@ from turnsp.sources.osm.tags import Road, closing_keys, read_road, road_keys
 from turnsp.sources.osm.unpack import Unpacked
 
 _SIGN_TAGS = opl.tag_finder(("ref=", "destination", "junction:ref=", "oneway=-1"))
-_TO_JSON = bytes.maketrans(b"Nnxy", b"  ,,")
-_WAYS_AT_ONCE = 20_000
 
 
 class Ways(NamedTuple):
@@ -86,20 +83,20 @@ def sort_ways(
 
 
 def _gather_closed(lines: WayLines, tags_of: dict[int, Tags], vehicle: Vehicle) -> ClosedWays:
-    names = []
+    names, keys = [], closing_keys(vehicle)
     for way, tags in tags_of.items():
         name = f"{tags['name']}, way {way}" if "name" in tags else f"way {way}"
-        pairs = (f"{key}={tags[key]}" for key in tags if key.startswith(closing_keys(vehicle)))
+        pairs = (f"{key}={tags[key]}" for key in tags if key.startswith(keys))
         names.append(f"{name}: {', '.join(pairs)}")
     nodes = [lines.nodes[way] for way in tags_of]
-    return ClosedWays(tuple(names), _first_points(nodes), _points(nodes)[0])
+    return ClosedWays(tuple(names), _first_points(nodes), opl.parse_points(nodes)[0])
 
 
 def _gather(
     source: Unpacked, lines: WayLines, ids: list[int], road: Ints, roads: list[Road]
 ) -> Ways:
     tags, nodes = [lines.tags[way] for way in ids], [lines.nodes[way] for way in ids]
-    point_id, lon, lat = _points(nodes)
+    point_id, lon, lat = opl.parse_points(nodes)
     if (point_id < 0).any():
         _locate_new_nodes(source, point_id, lon, lat)
     is_missing = (np.abs(lon) > 180) | (np.abs(lat) > 90)
@@ -132,17 +129,6 @@ def _gather(
 
 def _first_points(nodes: list[str]) -> Ints:
     return offsets(np.array([each.count("n") for each in nodes], np.int64))
-
-
-def _points(nodes: list[str]) -> tuple[Longs, Floats, Floats]:
-    """The id, longitude and latitude of each node in these fields; 999 where it is missing."""
-    chunks = [np.zeros(0)]
-    for start in range(0, len(nodes), _WAYS_AT_ONCE):
-        text = ",".join([each for each in nodes[start : start + _WAYS_AT_ONCE] if each != "N"])
-        numbers = orjson.loads(f"[{text}]".encode().replace(b"xy", b"x999y999").translate(_TO_JSON))
-        chunks.append(np.fromiter(numbers, np.float64, len(numbers)))  # ids are exact up to 2**53
-    refs, lon, lat = np.concatenate(chunks).reshape(-1, 3).T.copy()
-    return refs.astype(np.int64), lon, lat
 
 
 def _signposts(pairs: tuple[str, ...]) -> tuple[Signpost, ...]:
