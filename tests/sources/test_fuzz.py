@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import turnsp
 from turnsp.roads.conditions import HORIZON_MINUTES, minutes_in_force
 from turnsp.roads.vehicle import VEHICLES, Vehicle
-from turnsp.sources.online.addresses import parse_point
 from turnsp.sources.osm.barriers import read_barrier
 from turnsp.sources.osm.tags import read_road
 from turnsp.sources.osm.times import read_signs
+from turnsp.tables.points import parse_point
 
 EXAMPLES = int(os.environ.get("TURNSP_FUZZ_EXAMPLES", 0))
 fuzz = settings(

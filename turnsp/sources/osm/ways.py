@@ -71,7 +71,7 @@ def sort_ways(
 
     closed = {way: lines.tags[way] for way, road in road_of.items() if road < 0}
     classes = STREET_CLASSES if vehicle.definition.is_motorised else HIGHWAY_CLASSES
-    missed = {
+    missed: dict[int, Tags] = {
         way: {**opl.all_tags(tags), **ferries.get(way, {})}
         for way, tags in closed.items()
         if way in ferries or opl.value(tags, "highway") in classes
