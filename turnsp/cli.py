@@ -40,6 +40,7 @@ _NETWORK_HELP = (
 )
 _PLACE_HELP = "LAT,LON, a node id or an address."
 _TRIPS_HELP = "Trips, zone pairs or a matrix: CSV, xlsx, TNTP, OMX, Parquet or a GIS file."
+_ROUTES_HELP = ".geojson, .gpkg, .csv or .parquet. By default TRIPS-routes.csv, in this folder."
 _SELECT_HELP = "List the trips that use a link: its id, FROM,TO nodes or LAT,LON. Repeatable."
 _NETWORK_OPTIONS = (avoid_options, vehicle_options, rule_options, file_options)
 Source = Annotated[str, typer.Argument(metavar="NETWORK", help=_NETWORK_HELP)]
@@ -102,9 +103,8 @@ def batch(
     source: Source,
     trips: Annotated[Path, typer.Argument(metavar="TRIPS", help=_TRIPS_HELP)],
     output: Annotated[
-        Path,
-        Option("-o", "--output", metavar="FILE", help=".geojson, .gpkg, .csv or .parquet."),
-    ],
+        Path | None, Option("-o", "--output", metavar="FILE", help=_ROUTES_HELP)
+    ] = None,
     flows: Annotated[Path | None, Option(metavar="FILE", help="For the link flows.")] = None,
     select_link: Annotated[list[str] | None, Option(metavar="LINK", help=_SELECT_HELP)] = None,
     demand: Annotated[
@@ -126,7 +126,7 @@ def batch(
     command.batch(
         network,
         trips,
-        output,
+        output or Path(f"{trips.stem}-routes.csv"),
         with_places(settings, network, given),
         demand=demand,
         crs=crs,

@@ -63,3 +63,12 @@ def test_files_about_replaced_routes_go_with_them(cli, write, tmp_path):
     cli(*BATCH, "-o", "r.csv")
     assert "r.flows.csv is from an earlier run" in cli(*plain, "-o", "r.geojson")[2]
     assert (tmp_path / "r.flows.csv").exists()
+
+
+def test_without_an_output_the_files_are_named_after_the_trips(cli, files):
+    before = files()
+    assert cli(*BATCH)[0] == 0
+    assert {path.name for path in files().keys() - before.keys()} == {
+        "trips-routes.csv",
+        "trips-routes.flows.csv",
+    }
