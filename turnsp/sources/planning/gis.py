@@ -121,6 +121,8 @@ def _crs_name(crs: Any) -> str:
 def check_geojson(path: Path) -> None:
     if path.stat().st_size > MAX_TABLE_MB * 1_000_000:
         raise InputError(f"{path.name} is over the limit of {MAX_TABLE_MB} MB. Use a GeoPackage.")
+    if b"\0" in read_head(path):
+        raise InputError(f"{path.name} is not UTF-8, as GeoJSON must be. Save it as UTF-8.")
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         if _LINKED_CRS.search(content):  # GDAL would fetch it
             raise InputError(f"{path.name}: its crs is a link. Replace it with an EPSG code.")

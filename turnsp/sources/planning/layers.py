@@ -40,6 +40,8 @@ def read_layers(path: Path, request: Request) -> Layers:
     if unused := [name for name in kinds if name not in (*chosen, *others)]:
         request.say(f"{path.name}, layers not used: {listed(unused)}.")
     links = layer_grid(path, chosen[0], is_titled=len(kinds) > 1)
+    if not links.row_count:
+        raise InputError(f"{path.name} holds no features that can be read. Export it again.")
     is_project = {"a_node", "b_node", "modes"} <= {*next(links.rows())[1]}
     return Layers(
         _only_lines(links, request),
