@@ -69,13 +69,13 @@ def load(
     )
     try:
         network = _load_source(source, request)
+        if turns is not None:
+            network = network.with_turns(turns)
+        return network if profile is None else network.with_profile(profile)
     except MemoryError:
         raise InputError(
             "There is not enough memory for this network. Use a smaller area."
         ) from None
-    if turns is not None:
-        network = network.with_turns(turns)
-    return network if profile is None else network.with_profile(profile)
 
 
 def takes_vehicle(source: PathLike) -> bool:
