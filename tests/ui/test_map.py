@@ -1,11 +1,13 @@
 """Gestures on the map, and what the map says."""
 
 import re
+import sys
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.ui import screen
+from tests.ui.driver import serving
 from tests.ui.screen import point
 
 A, B, C = (60.16720, 24.94122), (60.17000, 24.95085), (60.17200, 24.94700)
@@ -122,14 +124,32 @@ def test_the_gap_to_the_road_is_drawn_and_told(visit):
     expect(tab.map.locator("path.gap").first).to_be_visible()
 
 
-def test_a_click_outside_offers_a_download_and_tiles_do_not_hide_the_network(visit):
-    tab = visit()
+def test_a_click_outside_offers_a_download_that_keeps_the_point(visit):
+    tab, outside = visit(), (60.172, 24.962)
     expect(tab.map.locator("path.shade")).to_have_count(1)
     tab.in_map("map.setZoom(12, {animate: false}) && null")
     link = tab.link
     tab.click_map((60.19, 24.88))
-    expect(tab.map.get_by_role("menuitem", name="Download this area")).to_be_visible()
+    expect(tab.map.get_by_role("menu")).to_contain_text("too far")
     assert tab.link == link
+    tab.map.get_by_role("menuitem", name="Not now").click()
+    tab.click_map(outside)
+    tab.map.get_by_role("menuitem", name="Download this area").click()
+    expect(tab.page.get_by_role("combobox", name="Network")).not_to_have_value("Helsinki")
+    tab.settle()
+    assert point(tab.query["from"]) == pytest.approx(outside, abs=1e-3)
+
+
+def test_the_networks_roads_can_be_laid_over_tiles(visit, app_services):
+    command = sys.executable, "-m", "turnsp", "app", "--no-browser", "--port"
+    env = {"TURNSP_TILE_URL": app_services.url + "/tiles/{z}/{x}/{y}.png"}
+    with serving(*command, env=env) as address:
+        tab = visit(address=address, also=[app_services.url])
+        expect(tab.map.locator(".tiles")).to_be_attached()
+        expect(tab.map.locator(".own-roads")).to_have_count(0)
+        tab.map.get_by_text("Layers").click()
+        tab.map.get_by_label("The network’s roads").check()
+        expect(tab.map.locator(".own-roads canvas").first).to_be_visible()
 
 
 def test_streets_are_suggested_and_typed_text_is_kept(visit):

@@ -7,14 +7,14 @@ turnsp.backdrop = function (data, geographic) {
   const STYLES = [[8, 0], [8, 0], [7, 0], [6.5, 0], [6, 0], [4.5, 12], [2.5, 14]];
   const PALETTES = {
     light: {
-      fills: ["#f6c98b", "#f8d9a3", "#fdeab8", "#fff6d6", "#ffffff", "#ffffff", "#f9f8f5"],
-      edges: ["#d9a55e", "#d9b474", "#d6bf85", "#cfc5a0", "#b9b4a8", "#bfbab0", "#dcd8cf"],
+      fills: ["#efdcb9", "#f3e3c4", "#f9eed0", "#fff8e2", "#ffffff", "#ffffff", "#f9f8f5"],
+      edges: ["#b5a68e", "#bbae99", "#c4b9a3", "#c9c2ae", "#b9b4a8", "#bfbab0", "#dcd8cf"],
       green: "#d3e4c5", water: "#b3d3e3", building: "#e2ded5", rail: "#c6c3bc",
       plane: "#aaa69c", ink: "#56534c", halo: "#fffd",
     },
     dark: {
-      fills: ["#75623f", "#6b5d42", "#5f5846", "#55534b", "#4a4f57", "#41464e", "#31363d"],
-      edges: ["#8a744a", "#7d6c4b", "#6e6650", "#605e55", "#555b64", "#474d56", "#31363d"],
+      fills: ["#645c4d", "#5f594d", "#59554b", "#55534b", "#4a4f57", "#41464e", "#31363d"],
+      edges: ["#756c5b", "#6d6658", "#666256", "#605e55", "#555b64", "#474d56", "#31363d"],
       green: "#1f3029", water: "#16293a", building: "#272c34", rail: "#3a3f47",
       plane: "#646b75", ink: "#c3c9d1", halo: "#1b1f26dd",
     },

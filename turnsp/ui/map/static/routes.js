@@ -17,7 +17,7 @@
     if (route.isNearMiss) parts.line.setStyle({ dashArray: "7 6", lineCap: "butt" });
     const icon = L.divIcon({ html: turnsp.text(route.time), className: `time-label ${kind}-label`, iconSize: null });
     const label = L.marker(route.line[0], { icon, keyboard: false });
-    label.on("add", () => label.getElement().style.setProperty("--route", route.colour));
+    for (const layer of [parts.line, label]) layer.on("add", () => layer.getElement().style.setProperty("--route", route.colour));
     for (const layer of [parts.reach, parts.line, label]) {
       layer.on("mouseover", () => hover(route.rank)).on("mouseout", () => hover(0));
       turnsp.gestures.onRoute(layer, route);
@@ -56,7 +56,8 @@
   function placeLabels() {
     const { map, scene } = turnsp, pixel = (at) => map.latLngToContainerPoint(at), size = map.getSize();
     const taken = (scene.points ?? []).map(({ at }) => pixel(at).add([0, 19]));
-    const isFree = (point) => point.x > LABEL.x / 2 && point.x < size.x - LABEL.x / 2 && point.y > 40 && point.y < size.y
+    taken.push(L.point(10, 55), L.point(10, 85)); // the zoom buttons
+    const isFree = (point) => point.x > LABEL.x / 2 && point.x < size.x - LABEL.x / 2 && point.y > 70 && point.y < size.y
       && taken.every((other) => Math.abs(other.x - point.x) > LABEL.x || Math.abs(other.y - point.y) > LABEL.y);
     for (const { route, crowds, label } of drawn) {
       const corners = route.line.map(pixel), spots = [];
