@@ -1,5 +1,6 @@
 """Whatever a visitor does, the controls, the address, the map and the export agree."""
 
+import math
 import os
 import random
 
@@ -46,7 +47,11 @@ class Wanderer:
         if self.page != "Routes":
             self.tab.go_to("Routes")
         self.tab.in_map("map.setView([60.169, 24.945], 15.5, {animate: false}) && null")
-        return self.random.uniform(60.166, 60.172), self.random.uniform(24.939, 24.951)
+        boxes = [each.bounding_box() for each in self.tab.map.locator(".end, .closure").all()]
+        while True:  # a marker takes clicks for itself
+            spot = self.random.uniform(60.166, 60.172), self.random.uniform(24.939, 24.951)
+            if all(math.dist(self.tab.pixel(spot), (b["x"], b["y"])) > 45 for b in boxes):
+                return spot
 
     def trip(self):
         self.tab.click_map(self.spot())
