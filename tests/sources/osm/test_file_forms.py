@@ -62,6 +62,12 @@ def test_overpass_json(town, write, encoding):
     assert best(town, write("export.json.gz", gzip.compress(path.read_bytes()))) == "abefcd"
 
 
+@pytest.mark.parametrize("number", [r'"\1"', r"\1.0"])
+def test_json_whose_ids_have_been_through_another_program(town, write, number):
+    text = re.sub(r"(?<=[ \[])(\d+)(?=[,\]])", number, json.dumps(as_json(town)))
+    assert best(town, write("export.json", text)) == "abefcd"
+
+
 def test_a_name_keeps_every_character(town, write):
     reply, name = as_json(town), 'a b,c=d@e%20f\ng "ж" 😀'
     next(each for each in reply["elements"] if each["type"] == "way")["tags"]["name"] = name
@@ -119,6 +125,7 @@ def test_json_with_no_coordinates_says_so(town, write, indent):
     [
         (lambda text: text[:-20], "damaged, cut short"),
         (lambda text: text.replace('"id": 97, ', ""), "'id' is missing"),
+        (lambda text: text.replace('"node"', '"Node"', 1), "type is 'Node'"),
         (lambda text: text.replace('"lat": 48.0', '"lat": "north"'), "damaged"),
         (
             lambda text: (

@@ -8,7 +8,7 @@ from turnsp.errors import DownloadError, InputError
 from turnsp.network.network import Network
 from turnsp.roads.roads import Roads, as_integer
 from turnsp.roads.snapping import Location, Point
-from turnsp.tables.points import parse_point as parse_point
+from turnsp.tables.points import parse_point
 
 
 def parse_location(text: str, network: Network) -> Location:

@@ -28,8 +28,10 @@ def from_json(path: Path) -> Iterator[Element]:
 
 def json_elements(file: IO[bytes]) -> Iterator[Element]:
     for element in ijson.items(file, "elements.item", use_float=True):
-        if element["type"] in KINDS:  # Overpass also has areas and counts
+        if element["type"] in KINDS:
             yield element
+        elif element.keys() & {"lat", "nodes", "members"}:  # Overpass's areas and counts have none
+            raise ValueError(f"an object's type is {element['type']!r}, not node, way or relation")
 
 
 def from_xml(path: Path) -> Iterator[Element]:

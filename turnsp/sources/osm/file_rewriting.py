@@ -39,8 +39,8 @@ def _latest(read: Callable[[], Iterator[Element]], notes: list[str]) -> Iterator
     """
     flat = array("q")
     for element in read():
-        kind, version = KINDS.index(element["type"]), element.get("version", 0)
-        flat.extend((kind, element["id"], version, bool(element.get("tags"))))
+        kind, version = KINDS.index(element["type"]), int(element.get("version", 0))
+        flat.extend((kind, int(element["id"]), version, bool(element.get("tags"))))
     kinds, ids, versions, has_tags = np.frombuffer(flat, np.int64).reshape(-1, 4).T
     order = np.lexsort((has_tags, versions, ids, kinds))
     is_outdone = np.zeros(len(order), bool)

@@ -40,14 +40,17 @@ class Collection:
         for element in elements:
             kind, number, tags = element["type"], int(element["id"]), element.get("tags")
             if kind == "way":
-                nodes = ",".join([f"n{node:d}" for node in element.get("nodes", ())])
+                nodes = ",".join([f"n{int(node)}" for node in element.get("nodes", ())])
                 self._ways[number] = f"{_tags(tags)} N{nodes}"
             elif kind == "relation":
                 members = ",".join(map(_member, element.get("members", ())))
                 self._relations[number] = f"{_tags(tags)} M{members}"
-            elif "lat" in element and abs(element["lat"]) <= 90 and abs(element["lon"]) <= 180:
+            elif element.get("lat") is not None:
+                lon, lat = float(element["lon"]), float(element["lat"])
+                if not (abs(lon) <= 180 and abs(lat) <= 90):
+                    continue
                 self._node_id.append(number)
-                self._lon_lat.extend((element["lon"], element["lat"]))
+                self._lon_lat.extend((lon, lat))
                 if tags:
                     self._node_tags[number] = _tags(tags)
 
@@ -76,13 +79,13 @@ def convert(source: osmium.io.File, target: Path, form: str) -> None:
 
 
 def _tags(tags: dict[str, object] | None) -> str:
-    pairs = [f"{_escaped(key)}={_escaped(str(value))}" for key, value in (tags or {}).items()]
-    return "T" + ",".join(pairs)
+    given = [(key, str(value)) for key, value in (tags or {}).items() if value is not None]
+    return "T" + ",".join([f"{_escaped(key)}={_escaped(value)}" for key, value in given])
 
 
 def _member(member: Element) -> str:
     letter = {"node": "n", "way": "w", "relation": "r"}[member["type"]]
-    return f"{letter}{member['ref']:d}@{_escaped(member.get('role', ''))}"
+    return f"{letter}{int(member['ref'])}@{_escaped(member.get('role', ''))}"
 
 
 def _escaped(text: str) -> str:
