@@ -8,7 +8,7 @@ run: .venv/.has-app
 	$(BIN)/turnsp app
 
 test: .venv/.has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
