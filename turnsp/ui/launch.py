@@ -1,6 +1,7 @@
 """Start the web app from the command line."""
 
 import os
+import signal
 import sys
 import threading
 
@@ -29,4 +30,7 @@ def launch(network: str | None, host: str, port: int | None, *, open_browser: bo
         or ("localhost" if host in ("0.0.0.0", "::") else host),
     }
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
+    # The server shuts down on these, and then passes them on. Stopping it is no failure.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
     cli.main(["run", str(bundled("app.py")), *flags], prog_name="turnsp app")
