@@ -195,6 +195,23 @@ def _length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def prefetch(typing: Any, span: Any, position: Any) -> Any:
+    """Start to bring an item into the cache. A position past the end is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = _read_header(builder, values[0], context.get_data_type(span.item).as_pointer())
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        arguments = [address, *map(cgutils.int32_t, (0, 3, 1))]  # to read, and keep; it is data
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments
+        )
+        return context.get_dummy_value()
+
+    return types.none(span, types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def largest_difference(typing: Any, left: Any, left_row: Any, right: Any, right_row: Any) -> Any:
     """The most that a row of `ROW` floats exceeds another by, in vector instructions."""
 

@@ -45,11 +45,14 @@ class Route:
     @property
     def cost(self) -> float:
         """What was minimised, turn costs included and overlap penalties not."""
-        return float(self.path.left[-1])
+        return self.path.left.item(-1)
 
     @property
     def duration_s(self) -> float | None:
-        return None if self._seconds is None else float(self._seconds[1][-1])
+        roads = self.network.roads
+        if roads.duration_s is None and roads.seconds_per_cost:
+            return self.cost * roads.seconds_per_cost
+        return None if self._seconds is None else self._seconds[1].item(-1)
 
     @property
     def length_m(self) -> float | None:

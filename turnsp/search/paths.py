@@ -14,7 +14,8 @@ from turnsp.search.scope import Scope
 from turnsp.search.trees import ROUNDING, Growth, grow
 from turnsp.search.walk import walk
 
-_GUIDE_GROWTH = 1.08
+_GUIDE_GROWTH = 1.1
+_SMALL_GRAPH = 3000  # states; searching so few takes less time than calling for a tree
 _EVERYWHERE, _GUIDED = Scope(), Scope(guided=True)
 
 
@@ -33,7 +34,6 @@ class Path(NamedTuple):
 def set_spots(spots: Spots, states: list[int], at: list[float]) -> None:
     count = spots.count[0] = len(states)
     spots.state[:count], spots.at[:count] = states, at
-    spots.cost[:count] = spots.time[:count] = 0.0
 
 
 def copy_path(trail: Trail) -> Path:
@@ -65,6 +65,8 @@ def best_path(query: Query, scope: Scope = _EVERYWHERE) -> Path | None:
 
 def first_path(query: Query, step: float) -> Path | None:
     """The same with no penalty. A tree from the destination takes the search straight there."""
+    if len(query.graph.state_link) <= _SMALL_GRAPH:
+        return best_path(query)
     work = query.work
     starts = work.starts.state[: work.starts.count.item()].tolist()
     ends = work.ends.state[: work.ends.count.item()].tolist()

@@ -52,6 +52,7 @@ class Frontier(Struct):
     due: Ints
     arc: Ints
     source: Ints
+    step: Singles  # what each arc costs, when a clock runs
 
 
 class Work(Struct):
@@ -121,7 +122,7 @@ def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
     links, arcs = len(graph.tail), turns + ROW
     slots = states + 1 + 2 * int(np.bincount(graph.tail).max())
     starts, ends, side_starts, side_ends = (
-        Spots(counter(), ints(slots), *np.empty((3, slots))) for _ in range(4)
+        Spots(counter(), ints(slots), *np.zeros((3, slots))) for _ in range(4)
     )
     return Work(
         label=np.full(slots, np.inf),
@@ -141,7 +142,9 @@ def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
         aim=np.empty(ROW, np.float32),
         heap=new_heap(slots),
         guide=new_tree(slots),
-        frontier=Frontier(ints(slots), ints(slots), ints(arcs), ints(arcs)),
+        frontier=Frontier(
+            ints(slots), ints(slots), ints(arcs), ints(arcs), np.empty(arcs, np.float32)
+        ),
         trail=new_trail(2 * slots),  # a route through a via state is two paths
         side_trail=new_trail(2 * slots),
         starts=starts,

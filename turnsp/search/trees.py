@@ -14,10 +14,10 @@ from turnsp.compiled import inline_kernel, kernel, leaf_kernel
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import drive, is_banned
 from turnsp.search.query import Query, Tree, aim_landmarks, lower_bound
+from turnsp.structs import ROW, prefetch
 
 UNSEEN, WAITING, PARKED, EXPANDED = range(4)
 ROUNDING = 1 + 1e-4  # covers adding in 32 bits
-_USUAL_ARCS = 4
 
 
 class Growth(NamedTuple):
@@ -63,9 +63,9 @@ def grow(query: Query, tree: Tree, opposite: Tree, growth: Growth, afresh: bool)
                 expands &= work.access[query.pockets.of_link[link]] >= growth.least_access
             tree.status[state] = PARKED + expands
             listed = _list_arcs(query, arcs, state, expands, listed)
-        waiting = _record(
-            query, tree, arcs, _relax(query, tree, opposite, arcs, forwards, listed), waiting
-        )
+        if query.clock.running:
+            _price_by_clock(query, tree, opposite, arcs, forwards, listed)
+        waiting = _record(query, tree, arcs, _relax(query, tree, arcs, listed), waiting)
     return beyond
 
 
@@ -92,26 +92,40 @@ def _take_due(query: Query, tree: Tree, waiting: int, horizon: float) -> tuple[i
 def _list_arcs(query: Query, arcs: Arcs, state: int, expands: bool, listed: int) -> int:
     frontier, first = query.work.frontier, arcs.first[state]
     count = (arcs.first[state + 1] - first) * expands
-    for number in range(_USUAL_ARCS):  # writing too many is quicker than counting them
-        frontier.arc[listed + number], frontier.source[listed + number] = first + number, state
-    for number in range(_USUAL_ARCS, count):
+    prefetch(arcs.other, first)
+    prefetch(arcs.cost, first)
+    # Writing four, which is nearly always enough, is quicker than counting them.
+    frontier.arc[listed], frontier.source[listed] = first, state
+    frontier.arc[listed + 1], frontier.source[listed + 1] = first + 1, state
+    frontier.arc[listed + 2], frontier.source[listed + 2] = first + 2, state
+    frontier.arc[listed + 3], frontier.source[listed + 3] = first + 3, state
+    for number in range(4, count):
         frontier.arc[listed + number], frontier.source[listed + number] = first + number, state
     return listed + count
 
 
-@inline_kernel
-def _relax(
+@leaf_kernel
+def _price_by_clock(
     query: Query, tree: Tree, opposite: Tree, arcs: Arcs, forwards: bool, listed: int
-) -> int:
+) -> None:
+    """Going backwards, a turn is priced at the earliest moment that a route can reach it."""
+    frontier = query.work.frontier
+    for number in range(listed):
+        arc, cost = frontier.arc[number], tree.cost[frontier.source[number]]
+        frontier.step[number] = np.inf
+        if cost < tree.cost[arcs.other[arc]]:
+            spent = cost if forwards else opposite.cost[arcs.other[arc]]
+            frontier.step[number] = turn_cost(query, arcs.turn[arc], 1.0, float(spent))
+
+
+@inline_kernel
+def _relax(query: Query, tree: Tree, arcs: Arcs, listed: int) -> int:
     """Lower the costs at the far ends of the listed arcs, and keep just the arcs that did."""
     frontier, improving = query.work.frontier, 0
     for number in range(listed):
         arc, state = frontier.arc[number], frontier.source[number]
-        other, step = arcs.other[arc], arcs.cost[arc]
-        if query.clock.running and tree.cost[state] < tree.cost[other]:
-            # Going backwards, a turn is priced at the earliest moment that a route can reach it.
-            spent = tree.cost[state] if forwards else opposite.cost[other]
-            step = np.float32(turn_cost(query, arcs.turn[arc], 1.0, float(spent)))
+        other = arcs.other[arc]
+        step = frontier.step[number] if query.clock.running else arcs.cost[arc]
         cost, before = tree.cost[state] + step, tree.cost[other]
         tree.cost[other] = cost if cost < before else before
         frontier.arc[improving], frontier.source[improving] = arc, state
@@ -124,6 +138,11 @@ def _record(query: Query, tree: Tree, arcs: Arcs, improving: int, waiting: int) 
     frontier, count = query.work.frontier, tree.count[0]
     for number in range(improving):
         state = frontier.waiting[waiting] = tree.reached[count] = arcs.other[frontier.arc[number]]
+        # What its own round will read. Nearly every state has the number of its link.
+        prefetch(query.landmarks.table, state * ROW)
+        prefetch(query.pockets.of_link, state)
+        prefetch(query.graph.state_link, state)
+        prefetch(arcs.first, state)
         status = tree.status[state]
         tree.towards_root[state], tree.status[state] = frontier.source[number], WAITING
         waiting += status != WAITING

@@ -10,7 +10,7 @@ from turnsp.settings import Settings
 from turnsp.trips.closures import avoiding
 
 _MOST_NAMED = 3
-_NOTABLE = int(LinkFlag.PRIVATE | LinkFlag.PUSHED)
+_NOTABLE = int(LinkFlag.PRIVATE | LinkFlag.FERRY | LinkFlag.PUSHED)
 
 
 def general_warnings(network: Network, settings: Settings) -> list[str]:
@@ -34,6 +34,7 @@ def route_warnings(network: Network, settings: Settings, paths: list[Path]) -> l
     if flags & _NOTABLE:
         for flag, what, advice in (
             (LinkFlag.PRIVATE, "a private or restricted road", "Check that you may use it."),
+            (LinkFlag.FERRY, "a ferry", "Waiting for it is not counted."),
             (
                 LinkFlag.PUSHED,
                 "a way where cycling is not allowed",
@@ -62,10 +63,10 @@ def _timed_warnings(
         return []
     named = _first_few(rules, "; ")
     if has_clock:
-        return [f"{_which(marked)} a road that may be closed at unknown times ({named})."]
+        return [f"{_which(marked)} a road that may not be open to you ({named})."]
     return [
-        f"{_which(marked)} a road with timed rules ({named}). With no departure time, a road is "
-        "taken as it is outside those times."
+        f"{_which(marked)} a road with timed rules ({named}). With no departure time, it is "
+        "taken to be open, at its usual speed."
     ]
 
 

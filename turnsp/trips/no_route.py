@@ -6,6 +6,7 @@ import numpy as np
 
 from turnsp.arrays import Bools, Ints
 from turnsp.network.network import Network
+from turnsp.roads.blockage import closed_way_between
 from turnsp.roads.roads import NodeFlag
 from turnsp.routes.passing import Fractions
 from turnsp.search.arcs import Arcs, arcs_from, turn_sources
@@ -22,6 +23,9 @@ def cause_of_no_route(network: Network, origin: Fractions, destination: Fraction
     if not (origin and destination):
         return "only one-way roads meet there, and they all run the wrong way. Choose other points"
     turns = network.turns
+    if way := closed_way_between(network.roads, origin, destination):
+        noun = network.roads.vehicle.definition.noun
+        return f"the way between them is closed to a {noun} ({way}). Choose other points"
     for arcs, state_link, cause in _STAGES.get(turns, lambda: [*_stages(turns)]):
         heap, is_end = new_heap(len(state_link)), np.isin(state_link, [*destination])
         if not any(

@@ -19,6 +19,7 @@ from turnsp.search.heap import pop, push
 from turnsp.search.query import Query
 from turnsp.search.trees import ROUNDING
 
+_ROUNDS = 10
 _RELIEF, _INSISTENCE = 0.6, 1.5
 
 
@@ -28,7 +29,6 @@ class Terms(NamedTuple):
     usual_cost: float  # the caller's own limit, which a near miss may pass
     penalty: float  # for each unit of weight that is shared with a chosen route
     toll_step: float  # in the same unit
-    rounds: int
 
 
 @kernel
@@ -40,7 +40,7 @@ def next_candidate(
     Until there is one, search again, with a higher toll on the route that was shared too much.
     """
     found = -1 if search_first else _cheapest(candidates, terms, 0)
-    for attempt in range(terms.rounds):
+    for attempt in range(_ROUNDS):
         if found >= 0:
             break
         proposal = _search(query, corridor, candidates, terms)

@@ -16,8 +16,7 @@ from turnsp.trips.caches import Attached
 from turnsp.trips.trip import Trip
 
 _MOST_CHECKS = 40  # for one route
-_TOLL_STEP = 0.3
-_FEWEST_ROUNDS, _MOST_ROUNDS, _SEGMENTS_SEARCHED = 10, 30, 10_000  # a small corridor gets more
+_TOLL_STEP = 0.3  # in units of the penalty
 _LAYOUTS: Attached[Roads, Layout] = Attached()
 
 
@@ -43,14 +42,12 @@ class Selection:
         """`penalty` is how many times its cost a shared stretch counts."""
         unit = self.trip.plan.best.left.item(-1) or 1.0
         unit /= self.candidates.route_size.item(0) or 1.0
-        affordable = _SEGMENTS_SEARCHED // self.corridor.segments.count.item()
         return Terms(
             max_overlap=max_overlap * (1 + TIE / 10),
             max_cost=cost_limit(self.trip, max_stretch),
             usual_cost=self._usual_cost,
             penalty=(penalty - 1) * unit,
             toll_step=_TOLL_STEP * unit,
-            rounds=min(max(affordable, _FEWEST_ROUNDS), _MOST_ROUNDS),
         )
 
     def fill(self, place: int, terms: Terms) -> bool:
