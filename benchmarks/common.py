@@ -1,5 +1,6 @@
 """Trips, timing and child processes."""
 
+import argparse
 import csv
 import os
 import random
@@ -44,6 +45,16 @@ def random_trips(network: turnsp.Network, count: int = 100) -> list[Trip]:
             if turnsp.alternatives(network, *ends, k=1)[0].length_m >= 1000:
                 trips.append(tuple(ends))
     return trips
+
+
+def city_and_trips(description: str | None) -> tuple[Path, turnsp.Network, list[Trip]]:
+    """What the command line names."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("osm", type=Path)
+    parser.add_argument("trips", type=Path, nargs="?", help="by default, 100 random ones")
+    given = parser.parse_args()
+    network = turnsp.load(given.osm)
+    return given.osm, network, read_trips(given.trips) if given.trips else random_trips(network)
 
 
 def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:

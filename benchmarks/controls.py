@@ -3,7 +3,6 @@
 python -m benchmarks.controls CITY.osm.pbf [TRIPS.csv]
 """
 
-import argparse
 import math
 import os
 import tempfile
@@ -16,7 +15,7 @@ import numpy as np
 import shapely
 
 import turnsp
-from benchmarks.common import Trip, print_table, random_trips, read_trips, run_python, timed
+from benchmarks.common import Trip, city_and_trips, print_table, run_python, timed
 
 ALPHAS = (0.1, 1.0, 1.8, 2.6, 3.4, 4.2, 5.0)
 
@@ -79,12 +78,7 @@ def report_compiling() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("osm", type=Path)
-    parser.add_argument("trips", type=Path, nargs="?", help="by default, 100 random ones")
-    given = parser.parse_args()
-    network = turnsp.load(given.osm)
-    trips = read_trips(given.trips) if given.trips else random_trips(network)
+    _, network, trips = city_and_trips(__doc__)
     report_alpha(network, trips)
     report_changes(network, trips)
     report_compiling()

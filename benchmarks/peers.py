@@ -3,7 +3,6 @@
 python -m benchmarks.peers CITY.osm.pbf [TRIPS.csv]
 """
 
-import argparse
 import tempfile
 from collections import defaultdict
 from datetime import datetime
@@ -15,7 +14,7 @@ import numpy as np
 
 import turnsp
 from benchmarks import measures
-from benchmarks.common import Trip, print_table, random_trips, read_trips, run_python, timed
+from benchmarks.common import Trip, city_and_trips, print_table, run_python, timed
 from benchmarks.engines import Line, NetworkX, Osrm, Turnsp, Valhalla, sorted_pbf
 from benchmarks.opening import open_in_process
 from turnsp.trips.prepared import prepare
@@ -141,15 +140,10 @@ def report_opening(source: Path, trip: Trip, valhalla_s: float, folder: Path) ->
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("osm", type=Path)
-    parser.add_argument("trips", type=Path, nargs="?", help="by default, 100 random ones")
-    given = parser.parse_args()
-    network = turnsp.load(given.osm)
-    trips = read_trips(given.trips) if given.trips else random_trips(network)
+    source, network, trips = city_and_trips(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        pbf = sorted_pbf(given.osm, folder)
+        pbf = sorted_pbf(source, folder)
         osrm, valhalla = Osrm(pbf, folder), Valhalla(pbf, folder)
         print(
             f"{network!r}. Building: OSRM {osrm.build_s:.1f} s, Valhalla {valhalla.build_s:.1f} s\n"
@@ -163,7 +157,7 @@ def main() -> None:
         )
         report_quality(network, trips, results)
         report_departure_times(network, trips)
-        report_opening(given.osm, trips[0], valhalla.build_s, folder)
+        report_opening(source, trips[0], valhalla.build_s, folder)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def _timed_warnings(
     is_unsettled = np.array([each.is_uncertain or not has_clock for each in roads.timetables])
     is_unsettled[0] = False
     marked = [path.links[is_unsettled[timetable[path.links]]] for path in paths]
-    rules = [_timed_rule(roads, link, timetable[link]) for link in np.concatenate(marked)]
+    rules = [_timed_rule(roads, link, timetable.item(link)) for link in np.concatenate(marked)]
     if not rules:
         return []
     named = _first_few(rules, "; ")
