@@ -92,7 +92,7 @@ class Settings:
     @property
     def gentle_penalty(self) -> float:
         """What `balanced` uses for Oz. Oz itself has all but run its course by an alpha of 2."""
-        return self.penalty ** min(self.alpha / 10, 1)
+        return self.penalty**0.25
 
 
 def _checked_stops(via: object) -> tuple[Hashable, ...]:

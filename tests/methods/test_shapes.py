@@ -37,3 +37,10 @@ def test_no_route_doubles_back_along_mikonkatu(helsinki):
         named = map(helsinki.roads.street_name, route.path.links)
         north = [(a[-1, 1] - a[0, 1]) * 111_195 for a, name in zip(lines, named, strict=True) if name == "Mikonkatu"]  # fmt: skip
         assert min(sum(m for m in north if m > 0), -sum(m for m in north if m < 0)) < 20
+
+
+def test_an_alternative_does_not_cut_through_a_service_road_at_its_end(scenario):
+    town = scenario(
+        "a b c d\ne   f", {"aefcd": {}, "abc": {"highway": "service", "maxspeed": "50"}}
+    )
+    assert (spelled(town, "ad"), spelled(town, "da")) == (["aefcd"], ["dcfea"])

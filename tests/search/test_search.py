@@ -186,7 +186,7 @@ def test_mean_overlap_falls_and_cost_rises_with_alpha():
     trips = [(int(rng.integers(0, 120)), int(rng.integers(450, 576))) for _ in range(80)]
     trips = [trip for trip in trips if oracles.best_cost(network, *trip)]
     overlap, stretch = [], []
-    for alpha in (0.05, 0.3, 1.8):
+    for alpha in (0.1, 1.8, 5):
         found = [turnsp.alternatives(network, *trip, k=3, alpha=alpha) for trip in trips]
         overlap.append(np.mean([(r.overlap.sum() - len(r)) / 6 for r in found]))
         stretch.append(np.mean([route.stretch for routes in found for route in routes]))

@@ -15,7 +15,7 @@ from turnsp.search.trees import ROUNDING, Growth, grow
 from turnsp.search.walk import walk
 
 _GUIDE_GROWTH = 1.1
-_SMALL_GRAPH = 3000  # states; searching so few takes less time than calling for a tree
+SMALL_GRAPH = 3000  # states; searching so few takes less time than calling for a tree
 _EVERYWHERE, _GUIDED = Scope(), Scope(guided=True)
 
 
@@ -65,7 +65,7 @@ def best_path(query: Query, scope: Scope = _EVERYWHERE) -> Path | None:
 
 def first_path(query: Query, step: float) -> Path | None:
     """The same with no penalty. A tree from the destination takes the search straight there."""
-    if len(query.graph.state_link) <= _SMALL_GRAPH:
+    if len(query.graph.state_link) <= SMALL_GRAPH:
         return best_path(query)
     work = query.work
     starts = work.starts.state[: work.starts.count.item()].tolist()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from turnsp.settings import Avoid
 from turnsp.trips.clocks import with_business_on
 from turnsp.trips.closures import area_around, closure_name, closures_on
 from turnsp.trips.no_route import cause_of_no_route
-from turnsp.trips.prepared import Plan, Prepared, prepare, terminals
+from turnsp.trips.prepared import Plan, Prepared, Terminals, prepare, terminals
 from turnsp.trips.stops import graph_through
+from turnsp.trips.workspaces import Tables
 
 
 def roles(count: int) -> list[str]:
@@ -98,6 +99,8 @@ class Planner:
         if best is None:
             return None
         opened = np.concatenate((pockets, pocket_of[best.links]))
+        if len(own) < sum(map(len, fractions)):
+            starts, ends = (_on_open_links(each, tables, opened) for each in (starts, ends))
         return Plan(places, tables, workspaces, clock, starts, ends, opened[opened > 0], best)
 
     def _search(self, query: Query, opened: Longs) -> Path | None:
@@ -188,6 +191,13 @@ class Planner:
                 rule = roads.timetables[self.clock.link_timetable[next(iter(links))]].description
                 return f"the road at {name} is closed then ({rule}). Choose another departure time"
         return None
+
+
+def _on_open_links(spots: Terminals, tables: Tables, opened: Longs) -> Terminals:
+    """A method may use any start or end, so leave out those that the best route could not."""
+    links = tables.graph.state_link[spots.states]
+    is_open = ~tables.graph.is_local[links] | np.isin(tables.pockets.of_link[links], opened)
+    return Terminals([*compress(spots.states, is_open)], [*compress(spots.at, is_open)])
 
 
 def is_one_place(places: Sequence[Place]) -> bool:

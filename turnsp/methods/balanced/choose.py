@@ -8,11 +8,10 @@ with those routes counts extra. When none is left, a route that is in the way gi
 import numpy as np
 
 from turnsp.methods.balanced.proposals import Terms
-from turnsp.methods.balanced.room import SMALL_CORRIDOR
 from turnsp.methods.balanced.selection import Selection
 from turnsp.methods.outcome import Outcome, rank_order
 from turnsp.routes.stop_reason import StopReason
-from turnsp.search.paths import Path, best_path
+from turnsp.search.paths import SMALL_GRAPH, Path, best_path
 from turnsp.settings import Settings
 from turnsp.trips.trip import Trip
 
@@ -56,8 +55,8 @@ def _make_room(selection: Selection, terms: Terms, settings: Settings) -> list[P
     apart = selection.terms(
         settings.max_overlap, settings.max_stretch, max(_PENALTY_IN_A_SWAP, settings.gentle_penalty)
     )
-    is_small = selection.corridor.backward.count.item() <= SMALL_CORRIDOR
-    for _ in range(1 if is_small else _SWAPS):  # the first finds nearly all that a small one has
+    is_small = len(selection.query.graph.state_link) <= SMALL_GRAPH
+    for _ in range(1 if is_small else _SWAPS):  # on a small network, more add little
         place = 1 + int(selection.candidates.route_toll[1 : len(selection.paths)].argmax())
         old = selection.set_aside(place)
         if not selection.fill(place, apart):

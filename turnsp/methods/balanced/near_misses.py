@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from turnsp.methods.balanced.choose import choose_routes
 from turnsp.methods.balanced.selection import Selection
+from turnsp.methods.outcome import rank_order
 from turnsp.search.labels import TIE
 from turnsp.search.paths import Path
 from turnsp.settings import Settings
@@ -18,7 +19,10 @@ _MOST_STRETCH = 2.5
 def find_near_misses(
     trip: Trip, paths: list[Path], settings: Settings
 ) -> list[tuple[Path, dict[str, float]]]:
-    """Each with the limits that it passes, and the value that each of those would need."""
+    """Each with the limits that it passes, and the value that each of those would need.
+
+    Those that pass one limit come first.
+    """
     ladder = _ladder(settings)
     selection, misses = Selection(trip, settings, ladder[-1][1]), []
     for place, path in enumerate(paths[1:], 1):
@@ -31,6 +35,7 @@ def find_near_misses(
             else:
                 selection.set_aside(place)
     selection.clear()
+    misses.sort(key=lambda miss: (len(miss[1]), rank_order(miss[0])))
     # The choice is greedy, so a looser limit now and then lets nothing in. Those are not offered.
     return [
         (path, exceeds)

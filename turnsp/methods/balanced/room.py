@@ -16,7 +16,7 @@ from turnsp.trips.workspaces import Workspace
 
 _PLATEAUS_FOR_FIVE_ROUTES = 200
 _SEARCHES_A_ROUTE = 150
-SMALL_CORRIDOR = 2000  # states; up to this many within the limit, the corridor keeps them all
+_SMALL_CORRIDOR = 2000  # states; up to this many within the limit, the corridor keeps them all
 
 
 class _Room:
@@ -57,7 +57,7 @@ def _fill_corridor(trip: Trip, corridor: Corridor, max_cost: float, count: int) 
     if (found := plateaus.count.item()) > count:
         best = np.argpartition(plateaus.merit[:found], found - count)[-count:]
         plateaus.via[:count], plateaus.count[0] = plateaus.via[np.sort(best)], count
-    span_corridor(query, corridor, whole=inside <= SMALL_CORRIDOR)
+    span_corridor(query, corridor, whole=inside <= _SMALL_CORRIDOR)
 
 
 def _pace(trip: Trip) -> float:

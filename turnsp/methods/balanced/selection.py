@@ -16,7 +16,7 @@ from turnsp.trips.caches import Attached
 from turnsp.trips.trip import Trip
 
 _MOST_CHECKS = 40  # for one route
-_TOLL_STEP = 0.3  # in units of the penalty
+_TOLL_STEP = 0.15  # a share of the cost
 _LAYOUTS: Attached[Roads, Layout] = Attached()
 
 
