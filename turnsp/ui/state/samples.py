@@ -19,7 +19,7 @@ SAMPLE_NOTES = {
     ),
     "coquimbo": SampleNote(
         "Coquimbo",
-        ((-29.9045, -71.2489), (-29.9594, -71.3354)),
+        ((-29.926, -71.20301), (-29.96103, -71.27211)),
         "Coquimbo and La Serena, Chile, from AequilibraE’s example. It has no mapped turn bans: "
         "its turn rules are inferred, and its speeds go by class of road.",
     ),

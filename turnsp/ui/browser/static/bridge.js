@@ -1,6 +1,6 @@
 // Sends what the visitor does to Python, keeps the address bar, and ties the cards to the maps.
 const pending = [];
-let report, stamp = 0, lastRun, lastFocused;
+let report, stamp = 0, lastRun, lastFocused, lastChosen;
 
 const maps = () => [...document.querySelectorAll("iframe")].flatMap((frame) => {
   try {
@@ -110,6 +110,9 @@ export default function ({ data, parentElement, setStateValue }) {
     if (label && document.activeElement === document.body) {
       document.querySelector(`button[aria-label="${CSS.escape(label)}"]`)?.focus({ preventScroll: true });
     }
-    if (label) document.querySelector(".card.chosen")?.scrollIntoView({ block: "nearest" });
+    const card = document.querySelector(".chosen[data-route]");
+    // On a phone, a click on the map must not scroll the map away.
+    if (card?.dataset.route !== lastChosen && (label || !isNarrow())) card?.scrollIntoView({ block: "nearest" });
+    lastChosen = card?.dataset.route;
   }, 100);
 }

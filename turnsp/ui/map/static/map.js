@@ -16,8 +16,9 @@
     const trip = [...(frame ?? routes.flatMap((route) => route.line)), ...points.map((point) => point.at)];
     const isTrip = (setup.geographic || isLarge) && isComplete;
     const padding = Math.min(45, map.getSize().y / 12);
+    const legend = turnsp.scene.click === "junction" ? 60 : 0;
     map.fitBounds([...(isTrip ? trip : bounds), ...(offer && setup.isMain ? [offer.at] : [])], {
-      paddingTopLeft: [padding, padding + 20], paddingBottomRight: [padding, padding], maxZoom: 17, animate: false,
+      paddingTopLeft: [padding, padding + 20], paddingBottomRight: [padding, padding + legend], maxZoom: 17, animate: false,
     });
   };
 

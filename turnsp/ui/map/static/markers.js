@@ -30,8 +30,9 @@ turnsp.drawMarkers = function (group, scene) {
   for (const point of scene.points ?? []) {
     const { index, kind, sign, at, onRoad, gap } = point;
     if (gap) {
+      group.addLayer(L.polyline([at, onRoad], { className: "gap-edge", interactive: false }));
       group.addLayer(tip(L.polyline([at, onRoad], { className: "gap" }), `${gap} to the road`, { sticky: true }));
-      group.addLayer(L.circleMarker(onRoad, { radius: 3.5, className: "on-road", interactive: false }));
+      group.addLayer(L.circleMarker(onRoad, { radius: 5, className: "on-road", interactive: false }));
     }
     const icon = turnsp.roundIcon(sign, `end ${kind}`, kind === "stop" ? 24 : 28);
     const marker = L.marker(at, { icon, title: kind === "stop" ? `stop ${index}` : kind, draggable: true, zIndexOffset: 1000 });

@@ -41,8 +41,8 @@ turnsp.overlays = {
 
   // `flow` is sorted by size. With `is_change` it is a difference, and may be negative.
   flows(data) {
-    const TOTALS = ["#8fbfdc", "#4a97c6", "#1f6aa5", "#3b3a8c", "#4a1559"];
-    const MORE = ["#f0a868", "#d55e00", "#8f2d00"], FEWER = ["#8fbfdc", "#3b8bc2", "#14507e"];
+    const TOTALS = ["#8fbfdc", "#4a97c6", "#2f6fd0", "#8347cf", "#c81e8c"];
+    const MORE = ["#f0a868", "#d55e00", "#c0220c"], FEWER = ["#8fbfdc", "#3b8bc2", "#2456d0"];
     const lines = new turnsp.Lines(data), most = Math.abs(data.flow.at(-1) ?? 0);
     const rampOf = (flow) => (data.is_change ? (flow < 0 ? FEWER : MORE) : TOTALS);
     const layer = turnsp.canvasLayer((tile) => {
@@ -85,5 +85,5 @@ turnsp.junction = function ({ at, arrows, keepsLeft }) {
   const html = `<svg viewBox="${-half} ${-half} ${SIZE} ${SIZE}" width="${SIZE}" height="${SIZE}" fill="none">
     <circle r="${half - 4}" fill="#fffd" stroke="#14212b55"/>${drawn.join("")}</svg>`;
   const icon = L.divIcon({ html, className: "junction", iconSize: [SIZE, SIZE] });
-  return L.marker(at, { icon, interactive: false, keyboard: false, zIndexOffset: -1000 });
+  return L.marker(at, { icon, interactive: false, keyboard: false, zIndexOffset: 500 });
 };

@@ -21,7 +21,7 @@
     for (const layer of [parts.reach, parts.line, label]) {
       layer.on("mouseover", () => hover(route.rank)).on("mouseout", () => hover(0));
       turnsp.gestures.onRoute(layer, route);
-      if (layer !== label) layer.bindTooltip(turnsp.text(route.text), { sticky: true, direction: "top", offset: [0, -10] });
+      if (layer !== label && turnsp.scene.click !== "junction") layer.bindTooltip(turnsp.text(route.text), { sticky: true, direction: "top", offset: [0, -10] });
     }
     for (const layer of [...Object.values(parts), label]) group.addLayer(layer);
     parts.line.on("add", () => queueMicrotask(refresh));
@@ -50,6 +50,7 @@
     for (const batch of reorder ? [rest, ...drawn.filter(isUp).map((each) => [each])] : []) {
       for (const part of ["edge", "line", "arrows"]) batch.forEach((each) => each[part].bringToFront());
     }
+    if (reorder) for (const gap of document.querySelectorAll(".gap-edge, .gap, .on-road")) L.DomUtil.toFront(gap);
   }
 
   // A label goes where its route has the street most nearly to itself, clear of the others.
