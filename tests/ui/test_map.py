@@ -20,7 +20,9 @@ def test_a_click_on_a_route_selects_it_and_a_double_click_zooms(visit):
     tab.cards.nth(2).hover()
     expect(tab.map.locator("path.route-3.lit")).to_have_count(1)
     expect(tab.map.locator(".time-label:not(.hidden)").first).to_contain_text("min")
-    expect(tab.map.locator("path.arrows")).to_have_count(tab.cards.count())
+    expect(tab.map.locator("path.arrows")).to_have_count(
+        tab.cards.count() + tab.near_misses.count()
+    )
     tab.page.mouse.click(*tab.on_route(2))
     tab.sees("Route 2, step by step")
     for delay in (0, 160):  # the slow one is first taken for a single click
