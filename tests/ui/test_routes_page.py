@@ -150,7 +150,7 @@ def test_departure_time_and_profile(visit, write):
     tab.upload(
         "upload a profile", write("p.csv", "class,start,factor\nall,0:00,4\nfootpath,0:00,2")
     )
-    tab.sees("1 row(s) match nothing")
+    tab.sees("nothing here")
     assert static < rush["cost"] < tab.features()[0]["properties"]["cost"]
     assert rush["arrival"] > rush["depart"]
 
