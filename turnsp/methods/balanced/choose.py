@@ -56,7 +56,7 @@ def _make_room(selection: Selection, terms: Terms, settings: Settings) -> list[P
         settings.max_overlap, settings.max_stretch, max(_PENALTY_IN_A_SWAP, settings.gentle_penalty)
     )
     is_small = len(selection.query.graph.state_link) <= SMALL_GRAPH
-    for _ in range(1 if is_small else _SWAPS):  # on a small network, more add little
+    for _ in range(2 if is_small else _SWAPS):  # on a small network, more add little
         place = 1 + int(selection.candidates.route_toll[1 : len(selection.paths)].argmax())
         old = selection.set_aside(place)
         if not selection.fill(place, apart):
