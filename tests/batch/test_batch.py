@@ -97,7 +97,7 @@ def test_bad_trips_are_reported_and_the_rest_go_on(cli, write, tmp_path):
     assert "No legal route" in failures["'=2"]
     assert "not a node" in failures["003"]
     assert "t.csv, row 5, column 'Destination'" in failures["004"]
-    assert "3 trip(s) failed" in said
+    assert "3 trips failed" in said
     assert cli("batch", "kim", write("u.csv", "from,to\ns,r"), "-o", tmp_path / "u.gpkg")[0] == 1
     assert cli("batch", "kim", trips, "-o", trips)[0] == 2
 

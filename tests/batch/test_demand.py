@@ -244,3 +244,22 @@ def test_what_cannot_be_demand_is_refused(town, write, name, text, message):
 def test_a_total_that_is_not_kept_is_a_warning(town, write):
     trips, _ = read(write("d.tntp", "<TOTAL OD FLOW> 100.0\nOrigin 1\n2 : 10;"), town)
     assert "promises a demand of 100, but holds 10" in trips.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "demands", "warning"),
+    [
+        ("o,d,trips\n1,3,5\nTotal,,5", [5], "row 3 holds totals"),
+        ("zone;1;2;Summe\n1;0;4;4\n2;2;0;2\nSumme;2;4;6", [4, 2], ""),
+        ("id,o,d,trips\na,1,3,5\na,2,3,6", [5, 6], "share an id, such as 'a'"),
+        ("o,d,demand (1000s)\n1,3,5", [5], "unscaled"),
+        ("o,d,flow (veh/h)\n1,3,5", [5], ""),
+        ("o,d,depart\n1,3,08:00\n2,3,", [None, None], "1 trip has no departure time"),
+        ("o,d,Abfahrt\n1,3,08:00", [None], "'Abfahrt' is not used"),
+        ("o,d,via\n1,3,2;1", [None], "put | between them"),
+    ],
+)
+def test_what_is_easily_missed_in_a_list(town, write, text, demands, warning):
+    trips, requests = read(write("trips.csv", text), town)
+    assert [request.demand for request in requests] == demands
+    assert warning in " ".join(trips.warnings) if warning else not trips.warnings

@@ -72,3 +72,8 @@ def test_without_an_output_the_files_are_named_after_the_trips(cli, files):
         "trips-routes.csv",
         "trips-routes.flows.csv",
     }
+
+
+def test_earlier_flows_in_another_format_are_pointed_out(cli):
+    assert "earlier run" not in cli(*BATCH, "-o", "a.csv", "--flows", "a.flows.geojson")[2]
+    assert "a.flows.geojson is from an earlier run" in cli(*BATCH, "-o", "a.csv")[2]

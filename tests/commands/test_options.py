@@ -6,6 +6,7 @@ import sys
 import pytest
 import shapely
 
+import turnsp
 from tests.commands.test_cli import HELSINKI
 from turnsp.files import bundled
 
@@ -48,7 +49,7 @@ def test_a_projected_closure_and_info(cli, tmp_path):
     assert shapely.geometry.shape(area).equals_exact(SQUARE, 1e-7)
     _, out, _ = cli("info", "helsinki", "--vehicle", "foot", "--avoid", "motorways")
     assert "foot" in out
-    assert "Avoiding motorways closes 0 link(s)." in out
+    assert "Avoiding motorways closes 0 links." in out
 
 
 @pytest.mark.parametrize(
@@ -114,3 +115,12 @@ def test_any_console_encoding(write, encoding):
     out = done.stdout.decode(encoding)
     assert "from -> from node" in out
     assert f"Toolo ? {'Мира' if encoding == 'cp1251' else '????'}" in out
+
+
+@pytest.mark.parametrize("vehicle", ["foot", "bicycle", "truck"])
+def test_a_download_for_one_vehicle_opens_for_any(cli, services, tmp_path, vehicle):
+    path, box = tmp_path / "a.osm.pbf", "24.92,60.16,24.97,60.19"
+    status, _, said = cli("download", "--bbox", box, "--vehicle", vehicle, "-o", path)
+    assert status == 0
+    assert f"{turnsp.load(path, vehicle=vehicle).roads.link_count:,} links" in said
+    assert turnsp.load(path).roads.link_count == turnsp.load("helsinki").roads.link_count

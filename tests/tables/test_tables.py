@@ -171,3 +171,18 @@ def test_edits_keep_awkward_ids_parallel_links_and_chains(write):
 def test_bad_turn_tables(sioux_falls, write, rows, message):
     with pytest.raises(turnsp.InputError, match=message):
         sioux_falls.with_turns(write("t.csv", rows))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("天安门", "gbk"),
+        ("北京 南京东路", "gbk"),
+        ("세종대로", "cp949"),
+        ("新宿通り", "cp932"),
+        ("улица Ленина", "cp1251"),
+    ],
+)
+def test_a_short_text_in_a_legacy_code_page(write, name, encoding):
+    network = turnsp.load(write("t.csv", f"from,to,cost,name\n1,2,1,{name}\n".encode(encoding)))
+    assert network.roads.street_name(0) == name

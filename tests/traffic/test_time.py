@@ -135,7 +135,7 @@ def test_way_rows_override_class_rows_and_unmatched_rows_are_reported(scenario, 
     town.network = town.network.with_profile(write("p.csv", rows))
     routes = town.routes("ad", depart=MONDAY)
     assert routes[0].cost == pytest.approx(100 + 2 * static)
-    assert routes.warnings == ["p.csv: 1 row(s) match nothing here: 4."]
+    assert routes.warnings == ["p.csv: 1 row matches nothing here: 4."]
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_files_that_leave_something_open(visit, write):
     tab.type("Coordinate system of the trips", "EPSG:3067")
     tab.sees("Trips that failed (1)")
     tab.choose("Take the demand from", "am")
-    tab.sees("The demand of 2 trip(s) adds up to 10")
+    tab.sees("The demand of 2 trips adds up to 10")
 
 
 def test_matrices_and_the_path_size_exponent(visit, write, tmp_path):

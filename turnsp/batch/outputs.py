@@ -41,6 +41,10 @@ class Outputs(NamedTuple):
                 yield f"{path.name} is from an earlier run, and could not be removed."
             elif suffix != ".failed.csv":
                 yield f"{path.name} was about the routes that were replaced, and was removed."
+        for suffix in SUFFIXES:  # only --flows writes these, so they are the user's to remove
+            path = self.routes.with_suffix(f".flows{suffix}")
+            if suffix != ".csv" and path.is_file() and not _is_same(path, self.flows):
+                yield f"{path.name} is from an earlier run, and not about {self.routes.name}."
 
 
 def plan_outputs(routes: Path, flows: Path | None, inputs: Iterable[Path]) -> Outputs:

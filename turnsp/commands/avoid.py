@@ -11,6 +11,7 @@ from turnsp.errors import InputError
 from turnsp.network.network import Network
 from turnsp.settings import AVOID_WORDS, Avoid
 from turnsp.sources.crs import LON_LAT, to_lon_lat
+from turnsp.tables import counted
 from turnsp.tables.grids import detect_encoding
 from turnsp.tables.points import parse_point
 from turnsp.trips.closures import closed_links
@@ -23,7 +24,9 @@ def read_avoid(texts: Iterable[str]) -> tuple[Avoid, ...]:
 def with_account_of(network: Network, texts: Iterable[str]) -> Network:
     """Add to its reading how much each closure takes away."""
     counts = {text: len(closed_links(network, _items(text))) for text in texts}
-    sentences = (f"Avoiding {text} closes {count:,} link(s)." for text, count in counts.items())
+    sentences = (
+        f"Avoiding {text} closes {counted(count, 'link')}." for text, count in counts.items()
+    )
     return network.changed(reading=(*network.reading, *sentences))
 
 

@@ -11,6 +11,7 @@ from turnsp.commands.printing import say, warn
 from turnsp.errors import NoRouteError
 from turnsp.network.network import Network
 from turnsp.settings import Settings
+from turnsp.tables import counted
 
 _FAILURES_SHOWN = 20
 
@@ -38,7 +39,7 @@ def batch(
     if report.routes:
         _say_what_was_written(report, output)
     if report.failed:
-        say(f"{report.failed:,} trip(s) failed; {report.failures_path} gives the reasons.")
+        say(f"{counted(report.failed, 'trip')} failed; {report.failures_path} gives the reasons.")
     if not report.routes:
         fate = "was left as it was" if output.exists() else "was not written"
         raise NoRouteError(f"No trip could be routed, so {output} {fate}.")
@@ -66,13 +67,14 @@ def _with_progress(
 
 
 def _say_what_was_written(report: BatchReport, output: Path) -> None:
-    say(f"Wrote {report.routes:,} routes for {report.trips - report.failed:,} trips to {output}.")
+    trips = counted(report.trips - report.failed, "trip")
+    say(f"Wrote {counted(report.routes, 'route')} for {trips} to {output}.")
     if report.flows_path:
         say(f"Wrote link flows to {report.flows_path}.")
     for number, link in enumerate(report.selected, 1):
         say(
-            f"Selection {number}, {link.name}: {link.trips:,} trip(s), with a flow of "
+            f"Selection {number}, {link.name}: {counted(link.trips, 'trip')}, with a flow of "
             f"{amount(link.flow_psl)} by path-size logit."
         )
     if report.selected_path:
-        say(f"Wrote the trips that use them to {report.selected_path}.")
+        say(f"Wrote the trips that use each selection to {report.selected_path}.")

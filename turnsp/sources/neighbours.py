@@ -10,7 +10,9 @@ from turnsp.tables import listed
 
 _CHANGES_ROUTES = re.compile(
     r"(?i)_tod\b|^lanes?\.xml|^lanedefinitions|changeevents|^segment\.|centroid|closure|penalt"
+    r"|abbieg|\.(pen|231)$"
 )
+_UNREAD_TABLES = (".xls", ".xlsb", ".ods", ".pen", ".231")  # the last are Cube's and Emme's turns
 _MOST_NAMED = 20
 
 
@@ -25,7 +27,8 @@ def report_neighbours(
 ) -> None:
     """`takes_tables` is whether tables beside such a file are usually meant to go with it."""
     used = {file.resolve() for file in request.used_files}
-    unused = [file for file in folders.data_files(files) if file.resolve() not in used]
+    unread = [file for file in files if file.suffix.lower() in _UNREAD_TABLES]
+    unused = [file for file in (*folders.data_files(files), *unread) if file.resolve() not in used]
     own_family = folders.parse_name(path).family
     if not (takes_tables or in_own_folder):  # the rest is just whatever else was downloaded
         unused = [file for file in unused if folders.parse_name(file).family == own_family]
@@ -36,9 +39,8 @@ def report_neighbours(
         role, family, _ = folders.parse_name(file)
         is_related = family == own_family or (takes_tables and not family) or in_own_folder
         if is_related and (role == "turn" or (role == "node" and network.layout_is_invented)):
-            request.warn(
-                f"{file.name} is not used. If it holds this network's {role}s, give it as {role}s."
-            )
+            remedy = "save it as CSV" if file in unread else f"give it as {role}s"
+            request.warn(f"{file.name} is not used. If it holds this network's {role}s, {remedy}.")
         elif (is_related and role == "movement") or (
             takes_tables and role != "turn" and _CHANGES_ROUTES.search(file.name)
         ):

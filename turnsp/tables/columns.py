@@ -10,6 +10,7 @@ import numpy as np
 
 from turnsp.arrays import Array, Bools, Floats, Ints, Longs
 from turnsp.tables.cells import Rows, cell_text, tidy
+from turnsp.tables.languages import is_total
 from turnsp.tables.table import Row, Table
 
 Value = TypeVar("Value")
@@ -178,8 +179,7 @@ def as_integers(cells: Array) -> Longs | None:
 
 
 def _is_total(before: Row, last: Row) -> bool:
-    is_label = last.cells[0].casefold().rstrip(":") in ("total", "totals", "grand total", "sum")
-    return is_label and before.cells[0].isdigit()
+    return is_total(last.cells[0]) and before.cells[0].isdigit()
 
 
 def _has(cells: Array, *parts: str) -> Bools:

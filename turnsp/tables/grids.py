@@ -2,6 +2,8 @@
 
 import codecs
 import csv
+import re
+import unicodedata
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
@@ -19,7 +21,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp949", "gb18030"]
+# Chinese read as Korean is full of syllables with a doubled first or a rare last consonant.
+_USUAL_SYLLABLE = re.compile(
+    "(?<![\u1101\u1104\u1108\u110a\u110d])[\u1161-\u1175]"
+    "[\u11a8\u11ab\u11af\u11b7\u11b8\u11bc]?(?![\u11a8-\u11c2])"
+)
 _LINES_SAMPLED = 2000
 _LONGEST_CELL = 10_000_000  # the default is too short for a long WKT line
 _BLOCK = 1 << 24
@@ -117,8 +123,22 @@ def _guess_code_page(sample: bytes) -> str:
         return "cp1252"
     import charset_normalizer
 
-    guess = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    guess = charset_normalizer.from_bytes(sample, cp_isolation=_possible_pages(sample)).best()
     return guess.encoding if guess else "cp1252"
+
+
+def _possible_pages(sample: bytes) -> list[str]:
+    """Statistics make too much of a short text, so first rule out what it cannot be."""
+    pages = ["cp1251", "cp1253"]
+    if re.search(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]", sample):
+        pages += ["cp1252", "cp1250", "cp1254"]
+    high = [byte for byte in sample if byte >= 0x80]
+    if sum(byte >= 0xE0 for byte in high) > 0.7 * len(high):  # the small letters of an alphabet
+        return pages
+    as_korean = sample.decode("euc_kr", "replace")
+    usual = _USUAL_SYLLABLE.findall(unicodedata.normalize("NFD", as_korean))
+    is_korean = len(usual) > 0.7 * sum(not letter.isascii() for letter in as_korean)
+    return [*pages, "cp932", "gb18030", *["cp949"] * is_korean]
 
 
 def _cleaned(lines: list[str]) -> list[str]:

@@ -80,5 +80,7 @@ def _spellings(text: str) -> Iterator[tuple[str, str]]:
         name, unit = squash(parts[1]), squash(parts[2])
         if name.endswith("km") and unit == "h":  # speed_km_h
             name, unit = name[:-2], "kmh"
+        elif unit == "s" and words_of(parts[1])[-1:] == ["m"]:  # speed_m_s
+            name, unit = name[:-1], "ms"
         if unit in units.ALL:
             yield name, unit

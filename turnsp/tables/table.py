@@ -1,7 +1,7 @@
 """Find a table's header and columns, and read its cells with errors that say where."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,15 +14,16 @@ from turnsp.tables.cells import Grid, Rows, tidy
 from turnsp.tables.frames import frame_grid
 from turnsp.tables.grids import candidate_grids
 from turnsp.tables.headers import Column, Schema, match_columns, squash, words_of
+from turnsp.tables.languages import in_english
+from turnsp.tables.phrases import listed
 from turnsp.tables.survey import Survey, survey
 
 _ROWS_ABOVE_HEADER = 50
 _WHOLE_NUMBER_AS_FLOAT = re.compile(r"(-?\d+)([.,])(0+)")  # as pandas and dBase write ids
 _ROUNDED_BY_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d\d")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z/]+)")
-_MOST_NAMED = 40
-YES = frozenset({"1", "true", "t", "yes", "y", "x", "1.0"})
-NO = frozenset({"0", "false", "f", "no", "n", "0.0"})
+YES = frozenset({"1", "true", "t", "yes", "y", "x", "1.0", "ja", "oui", "si", "sí", "sim"})
+NO = frozenset({"0", "false", "f", "no", "n", "0.0", "nein", "non", "nee", "não"})
 
 
 class _NoHeaderError(InputError):
@@ -197,7 +198,7 @@ class Table:
             repr(text)
             for at, text in enumerate(self.headers)
             if at not in known
-            and not self.schema.telling.isdisjoint((squash(text), *words_of(text)))
+            and not self.schema.telling.isdisjoint(map(in_english, (squash(text), *words_of(text))))
             and self._survey.may_have_values(at)
         ]
         if not telling:
@@ -282,7 +283,9 @@ class Row(NamedTuple):
         text = self.required(column)
         if ":" not in text:
             return self.quantity(column, low, high, units.TIME, default)
-        seconds = numbers.duration_s(text)
+        seconds = numbers.duration_s(
+            units.CLOCK.get(self.table.unit_name(column), "{}").format(text)
+        )
         if seconds is None or not low <= seconds <= high:
             raise self.error(column, f"{text!r} is not a clear duration; write it as 0:02:30")
         return seconds
@@ -307,11 +310,6 @@ class Row(NamedTuple):
         if word and word not in YES | NO:
             raise self.error(column, f"{self.text(column)!r} is neither yes nor no")
         return word in YES if word else default
-
-
-def listed(names: Iterable[str], most: int = _MOST_NAMED) -> str:
-    names = [name[:60] for name in names]
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def _top_rows(grid: Grid) -> Rows:

@@ -25,6 +25,15 @@ SPEED = _spellings(
     (0.3048, "fts fps"),
     (0.3048 / 60, "ftmin"),
 )
+# What makes hours, minutes and seconds of a cell, under a header such as "time (mm:ss)".
+CLOCK = {
+    "mmss": "0:{}",
+    "mss": "0:{}",
+    "hhmm": "{}:00",
+    "hmm": "{}:00",
+    "hhmmss": "{}",
+    "hmmss": "{}",
+}
 ALL = LENGTH | TIME | SPEED
 
 

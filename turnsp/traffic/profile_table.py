@@ -9,7 +9,7 @@ from turnsp.arrays import Array, Floats, Ints, Longs, expand
 from turnsp.errors import InputError
 from turnsp.limits import MAX_PROFILE_CELLS, MAX_TABLE_ROWS
 from turnsp.roads.roads import Roads, as_integer
-from turnsp.tables import Table, listed
+from turnsp.tables import Table, counted, listed
 from turnsp.tables.columns import Columns
 from turnsp.traffic.profile import DAY_S, Profile, make_profile
 from turnsp.traffic.profile_rows import KINDS, PROFILE_SCHEMA, ProfileRows, read_rows
@@ -32,7 +32,8 @@ def read_profile(roads: Roads, path: Path) -> Profile:
     warnings = table.doubts()
     if len(unmatched):
         numbers = listed(map(str, unmatched.tolist()), 20)
-        warnings += (f"{table.name}: {len(unmatched)} row(s) match nothing here: {numbers}.",)
+        count = counted(len(unmatched), "row matches", "rows match")
+        warnings += (f"{table.name}: {count} nothing here: {numbers}.",)
     profile = make_profile(
         table.name,
         starts.astype(np.int32),

@@ -8,6 +8,7 @@ from turnsp.roads.roads import Roads
 from turnsp.routes.directions.step import written
 from turnsp.routes.route import Route
 from turnsp.settings import Avoid, Settings
+from turnsp.tables import counted as counted
 from turnsp.trips.closures import closed_links
 from turnsp.turns.layers import rule_kind
 from turnsp.turns.movements import Kind
@@ -19,10 +20,6 @@ def plain(text: object) -> str:
     escaped = re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", " ".join(str(text).split()))
     # Links and emoji codes are found after escapes are undone; an invisible joiner stops that.
     return re.sub(r"(?<=www)(?=\\\.)|(?<=\\[:@])(?=\S)(?!\d\d\b)", "\u2060", escaped)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def percent(share: float) -> str:

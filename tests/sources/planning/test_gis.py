@@ -61,7 +61,7 @@ def test_lines_that_only_cross_or_nearly_meet_are_reported():
     network = turnsp.load(frame([through(1, 2, 4), crossing, [(500, 0.4), (500, 300)]]))
     assert network.roads.link_count == 6
     assert warns(network, "Lines cross at 1 shared point")
-    assert warns(network, "1 line(s) end on or just short")
+    assert warns(network, "1 line ends on or just short")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_openstreetmaps_classes_say_who_may_use_a_line(vehicle, expected):
     ).assign(u=[1, 2, 2], v=[2, 3, 4])
     network = turnsp.load(streets, vehicle=vehicle)
     assert sorted(costs(network)) == expected.split()
-    assert warns(network, "by their class of road, and are left out")
+    assert warns(network, "by class of road")
 
 
 def test_a_dataframe_of_links_and_one_of_nodes():

@@ -68,7 +68,7 @@ def test_what_columns_mean(write, table, expected):
         ("from,to,time (ticks)\n1,2,4", {"12": 4}, "unit of 'time (ticks)' is not known"),
         ("from,to,cost\n1,02,1\n2,3,1", {"102": 1, "23": 1}, "'02' and '2' are taken as different"),
         ("from,to,cost,type\n1,2,1,centroid_connector", {"12": 1}, "may cut through zones"),
-        ("from,to,cost,class\n1,2,1,road\n2,3,1,steps", {"12": 1, "23": 1}, "but stay open"),
+        ("from,to,cost,class\n1,2,1,road\n2,3,1,steps", {"12": 1, "23": 1}, "but kept open"),
         ("from,to,cost,modes\n1,2,1,car\n2,3,1,van", {"12": 1}, "links for only van"),
         ("from,to,length,speed,class\n1,2,100,36,x\n2,3,50,,x", {"12": 10, "23": 5}, "1 of 2 links"),
         ("source,target,cost_s,reverse_cost_s,one_way,oneway\n1,2,7,-7,1,YES", {"12": 7}, "'oneway'"),
@@ -197,7 +197,7 @@ def test_gmns_uses_and_their_groups(write, tmp_path):
     network = turnsp.load(tmp_path)
     assert costs(network).keys() == {"12", "23"}
     assert costs(network)["12"] < 30
-    assert warns(network, "estimated from their class")
+    assert warns(network, "estimated from the class")
     assert warns(network, "link_tod.csv is not used")
 
 
@@ -221,3 +221,53 @@ def test_tntp_companions_and_closed_links(write, tmp_path, names):
     for source in (tmp_path, tmp_path / net):
         network = turnsp.load(source)
         assert (costs(network), network.layout_is_invented) == ({"12": 2, "23": 2}, False)
+
+
+@pytest.mark.parametrize(
+    ("table", "expected", "warning"),
+    [
+        ("from,to,cost,modes\n1,2,1,Pkw Rad\n2,3,1,Rad", {"12": 1}, ""),
+        ("from,to,cost,mode\n1,2,1,voiture\n2,3,1,marche\n3,4,1,vélo", {"12": 1}, ""),
+        ("from,to,cost,mode\n1,2,1,araba\n2,3,1,otobüs", {"12": 1}, "each letter was taken"),
+        ("from,to,cost,oneway\n1,2,1,oui\n2,3,2,non", {"12": 1, "23": 2, "32": 2}, ""),
+        ("from,to,cost,Einbahnstraße\n1,2,1,nein", {"12": 1}, "'Einbahnstraße' is not used"),
+        ("from,to,cost,Durée\n1,2,1,5", {"12": 1}, "'Durée' is not used"),
+        ("source,target,cost,rcost\n1,2,1,2", {"12": 1, "21": 2}, ""),
+        ("from,to,length_m,speed_m_s\n1,2,200,10", {"12": 20}, ""),
+        ("from,to,time (mm:ss)\n1,2,02:30", {"12": 150}, ""),
+        ("from,to,time [h:mm]\n1,2,1:30", {"12": 5400}, ""),
+        ("from,to,time (hh:mm:ss)\n1,2,00:01:30", {"12": 90}, ""),
+        ("from,to,time_ab,time_ba\n1,2,2,99999", {"12": 2, "21": 99999}, "write inf"),
+        ("from,to,cost\n1,2,9999\n2,3,8000", {"12": 9999, "23": 8000}, ""),
+        ("A,B,DISTANCE\n1,2,0.5", {"12": 0.5}, "gives no unit of length"),
+        ("A,B,DISTANCE\n1,2,5", {"12": 5}, ""),
+        ("from,to,cost\n1,2,5\n2,3,1\nSumme,,6", {"12": 5, "23": 1}, "row 4 holds totals"),
+    ],
+)
+def test_other_offices_habits(write, table, expected, warning):
+    network = turnsp.load(write("t.csv", table))
+    assert costs(network) == expected
+    assert warns(network, warning) if warning else not network.warnings
+
+
+@pytest.mark.parametrize("modes", ["no cars", "all except car", "non-auto"])
+def test_a_denial_is_not_read_as_a_permission(write, modes):
+    with pytest.raises(turnsp.InputError, match=r"row 3.*who may not"):
+        turnsp.load(write("t.csv", f"from,to,cost,modes\n1,2,1,car\n2,3,1,{modes}"))
+
+
+def test_a_column_about_the_vehicle_and_an_unbuilt_road(write):
+    path = write(
+        "t.csv",
+        "from,to,length,highway,bicycle\n1,2,50,primary,no\n2,3,60,primary,\n1,3,70,proposed,",
+    )
+    network = turnsp.load(path, vehicle="bicycle")
+    assert costs(network) == {"12": 50, "23": 60}
+    assert warns(network, "'bicycle' is not used")
+    assert not warns(turnsp.load(path), "'bicycle'")
+
+
+@pytest.mark.parametrize("name", ["turns.xls", "nodes.ods", "base.pen", "abbieger.csv"])
+def test_a_companion_that_cannot_be_read_is_a_warning(write, name):
+    write(name, "1 2 3 1 -1")
+    assert warns(turnsp.load(write("links.csv", "from,to,cost\n1,2,1")), f"{name} is not used")

@@ -30,7 +30,7 @@ class Places:
         self._is_crs_given = bool(crs)
         self._bounds, self._is_invented = self._roads.shapes.bounds(), network.layout_is_invented
         self._has_points_on_plane = self._differ_as_zones = False
-        self._could_be_zones = bool(self._zones)
+        self._could_be_zones, self._doubtful_stop = bool(self._zones), ""
         self._ways = {place: self._choose_columns(place) for place in _ROLES}
         if self._ways["from"] and self._ways["to"]:
             table.ignore("geometry")
@@ -65,7 +65,14 @@ class Places:
         if "lat" in self._ways["via"] and (row.text("via_lat") or row.text("via_lon")):
             return (self._place(row, "via"),)
         texts = filter(None, map(str.strip, row.text("via_node").split("|")))
-        return tuple(self._named(row, "via_node", text) for text in texts)
+        return tuple(self._stop(row, text) for text in texts)
+
+    def _stop(self, row: Row, text: str) -> Location:
+        stop = self._named(row, "via_node", text)
+        parts = re.split(r"[,; ]+", text)
+        if stop != text and all(self._roads.find_node(part) is not None for part in parts):
+            self._doubtful_stop = text
+        return stop
 
     def reading(self) -> list[str]:
         """Call these once the rows have been read."""
@@ -82,6 +89,8 @@ class Places:
                 f"The ends in {self._table.name} were taken as nodes. If they are zones, name "
                 "their columns from_zone and to_zone."
             )
+        if text := self._doubtful_stop:
+            yield f"The stop {text!r} was taken as a point. If it is two nodes, put | between them."
         if self._has_points_on_plane and self._is_invented:
             yield "The trips have coordinates, but the network's layout is invented. Use nodes."
         if self._is_crs_given and self._crs != LON_LAT and self._crs not in self._transformers:

@@ -1,6 +1,8 @@
 """Read the rows of a trips table, and give an account of them."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,13 +17,15 @@ from turnsp.batch.demand.trips import Request, Trips, amount
 from turnsp.errors import InputError
 from turnsp.limits import MAX_COST
 from turnsp.network.network import Network
-from turnsp.tables import Row, listed
+from turnsp.tables import Row, counted, listed
 from turnsp.tables.cells import tidy
+from turnsp.tables.languages import is_total
 from turnsp.tables.numbers import readings
 
 _TRIPS_KEPT = 5000  # a longer table is read again as it is routed, so that memory stays flat
 _ROWS_SURVEYED = 200
 _ROUNDING_OF_TOTAL = 1e-3
+_MULTIPLE = re.compile(r"[(\[].*(000|thousand|million|%)", re.IGNORECASE)
 
 
 @dataclass
@@ -31,6 +35,8 @@ class _Census:
     within_zones: float = 0.0
     first_departure: datetime | None = None
     has_stops: bool = False
+    untimed: int = 0
+    row_of_totals: int = 0
 
 
 class TripReader:
@@ -42,6 +48,7 @@ class TripReader:
         self._places = Places(table, network, crs)
         self._is_matrix = found.matrix is not None or self._places.are_zones
         self._demand = next(filter(table.has, ("named_demand", "demand")), None)
+        self._depart = depart
         table.ignore("demand", "depart", "date")
         if self._demand:
             table.explain(self._demand, "demand")
@@ -68,7 +75,7 @@ class TripReader:
             iter(kept) if is_all else self._requests(_Census()),
             census.trips,
             tuple(self._reading(census)),
-            tuple(self._warnings(census, numeric)),
+            (*self._warnings(census, numeric), *self._doubts_about_rows(census, kept)),
             census.first_departure,
             census.has_stops,
             (*found.sheets, *own, *numeric, *(found.matrix.names if found.matrix else ())),
@@ -77,6 +84,9 @@ class TripReader:
     def _requests(self, census: _Census) -> Iterator[Request]:
         for ordinal, row in enumerate(self._table, 1):
             request = self._request(row, ordinal)
+            if request.problem and is_total(row.cells[0]):
+                census.row_of_totals = row.number
+                continue
             if self._is_matrix and request.demand == 0:
                 continue
             if self._is_matrix and not request.problem and request.origin == request.destination:
@@ -85,6 +95,7 @@ class TripReader:
             census.trips += 1
             census.demand += request.demand or 0.0
             census.first_departure = census.first_departure or request.depart
+            census.untimed += not (request.depart or request.problem)
             census.has_stops |= bool(request.via)
             yield request
 
@@ -110,7 +121,8 @@ class TripReader:
             yield f"{self._table.name}, sheets or layers not used: {listed(found.unused)}."
         yield from self._places.reading()
         if self._demand:
-            count = f"{census.trips:,} {'pair(s) of zones' if self._is_matrix else 'trip(s)'}"
+            nouns = ("pair of zones", "pairs of zones") if self._is_matrix else ("trip",)
+            count = counted(census.trips, *nouns)
             yield f"The demand of {count} adds up to {amount(census.demand)}."
         if census.within_zones:
             yield f"A further {amount(census.within_zones)} stays within a zone, and uses no link."
@@ -144,6 +156,24 @@ class TripReader:
                     f"{table.name} promises a demand of {amount(promised)}, but holds "
                     f"{amount(total)}. Is it cut short?"
                 )
+
+    def _doubts_about_rows(self, census: _Census, first: list[Request]) -> Iterator[str]:
+        table = self._table
+        if census.row_of_totals:
+            yield f"{table.label}: row {census.row_of_totals} holds totals, and is left out."
+        if census.first_departure and census.untimed and not self._depart:
+            yield (
+                f"{table.label}: {counted(census.untimed, 'trip has', 'trips have')} no departure "
+                "time, so every timed rule applies to such a trip, and no profile."
+            )
+        ((trip_id, count),) = Counter(request.trip_id for request in first).most_common(1)
+        if count > 1:
+            yield (
+                f"{table.label}: several trips share an id, such as {trip_id!r}. Each is routed, "
+                "but the id will not tell their routes apart."
+            )
+        if self._demand and _MULTIPLE.search(header := table.header(self._demand)):
+            yield f"{table.label}: the numbers in {header!r} are taken as they stand, unscaled."
 
     def _numeric_columns(self) -> list[str]:
         table = self._table

@@ -9,12 +9,12 @@ from turnsp.batch.demand.pairs import Cells, Matrix, pair_grid
 from turnsp.errors import InputError
 from turnsp.network.network import Network
 from turnsp.tables.cells import Grid, Rows, tidy
+from turnsp.tables.languages import is_total
 from turnsp.tables.numbers import readings
 
 _ROWS_ABOVE_HEADER = 50
 _FEWEST_UNLABELLED = 5  # fewer columns are likelier a list of trips that has lost its header
 _PREFIX = re.compile(r"^(?:zone|taz|x|z)[ _.]?", re.IGNORECASE)  # R writes X1
-_TOTAL = re.compile(r"(?:(?:grand|row|col|column) )?(?:totals?|sums?|all|\u03c3|∑)", re.IGNORECASE)
 
 
 class Labels:
@@ -57,7 +57,7 @@ def square_matrix(grid: Grid, labels: Labels) -> Matrix | None:
         raise
     for (number, header), (_, below) in pairwise(top):
         names = [labels.plain(cell) for cell in header]
-        zones = [name for name in names[1:] if name and not _TOTAL.fullmatch(name)]
+        zones = [name for name in names[1:] if name and not _is_margin(name)]
         if len(set(zones)) == len(zones) > 1 and labels.count(zones) > len(zones) / 2:
             return _labelled(grid, labels, number, names, below) or _unlabelled(grid, labels)
         if sum(bool(readings(cell)) for cell in header) > 1:
@@ -93,6 +93,10 @@ def _labelled(
     return _matrix(grid, labels, numbers, side, names[1:], "labelled along the top and the side")
 
 
+def _is_margin(label: str) -> bool:
+    return is_total(label) or label.casefold() == "all"  # as pandas names it
+
+
 def _counts_up(names: list[str]) -> bool:
     return names == [str(number + 1) for number in range(len(names))]
 
@@ -120,7 +124,7 @@ def _matrix(
     how: str,
 ) -> Matrix:
     name = f"{grid.name} ({grid.title})" if grid.title else grid.name
-    totals = {label for label in (*origins, *destinations) if _TOTAL.fullmatch(label)}
+    totals = {label for label in (*origins, *destinations) if _is_margin(label)}
     totals = {label for label in totals if not labels.knows(label)}
 
     def cells() -> Cells:

@@ -17,13 +17,14 @@ from turnsp.sources.planning.link_columns import (
 )
 from turnsp.sources.planning.speeds import has_speeds, link_speeds
 from turnsp.sources.request import Request
-from turnsp.tables import Row, units
+from turnsp.tables import Row, counted, units
 from turnsp.tables.columns import Columns
 
 UNIT_NAMES = {"s": "seconds", "min": "minutes", "m": "metres"}
 _OTHER_UNITS = {units.TIME["h"]: "hours", units.TIME["ms"]: "milliseconds"}
 INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "1.#inf"})
 _CLOSED_IN_OSM2PO = 1e6
+_STAND_INS = [10.0**digits - 1 for digits in range(4, 10)]  # 9999 and so on
 _FASTEST_ROAD_M_S = 100
 
 
@@ -61,6 +62,7 @@ def given_costs(
             request.warn(
                 f"{table.name}: the unit of {header!r} is not known, so it is a plain cost."
             )
+        _check_for_stand_ins(table.name, costs.values, request)
         unit = _OTHER_UNITS.get(seconds_each or 0) or UNIT_NAMES.get(costs.unit)
         explain_sides(table, measure, f"cost in {unit}" if unit else "cost, as given")
         return costs
@@ -77,6 +79,12 @@ def complete_costs(
 ) -> Costs:
     table, metres = columns.table, lengths.metres
     is_timed = rules.is_about_speeds or has_speeds(columns)
+    # Small whole numbers with no speed are an exercise from a textbook, and need no unit.
+    if metres is not None and lengths.is_doubtful and (is_timed or (metres % 1).any()):
+        request.warn(
+            f"{table.name} gives no unit of length, and metres would make most links "
+            "shorter than a bus. Name the unit in the header, as in length_km."
+        )
     if given is None:
         if metres is None:
             empty = next((s for m in (*COSTS, "length") for s in sides_of(table, m)), None)
@@ -85,11 +93,6 @@ def complete_costs(
             raise InputError(f"{table.name} has no cost, time or length. Add one, or give a crs.")
         if is_timed or any(columns.has(s) for m in COSTS[1:] for s in sides_of(table, m)):
             request.say("The cost is the time in seconds, from length and speed.")
-            if lengths.is_doubtful:
-                request.warn(
-                    f"{table.name} gives no unit of length, and metres would make most links "
-                    "shorter than a bus. Name the unit in the header, as in length_km."
-                )
             return Costs(metres / link_speeds(columns, is_open, lengths, rules, request), "s")
         request.say("The cost is the length in metres.")
         return Costs(metres, "m")
@@ -105,7 +108,8 @@ def complete_costs(
         column = next(s for m in COSTS for s in sides_of(table, m) if columns.has(s))
         if (still_missing := (missing & ~np.isfinite(values)).any(axis=1)).any():
             raise columns.row(int(still_missing.argmax())).error(column, "it is empty")
-        request.warn(f"{table.name}: {missing.sum():,} empty cost(s) are taken from {filler}.")
+        count = counted(missing.sum(), "empty cost is", "empty costs are")
+        request.warn(f"{table.name}: {count} taken from {filler}.")
     return Costs(values, given.unit)
 
 
@@ -116,7 +120,7 @@ def _read(columns: Columns, measure: str, share: Floats) -> tuple[Costs, float |
     """
     table, sides = columns.table, sides_of(columns.table, measure)
     word = next(filter(None, map(table.unit_name, sides)), measure)
-    seconds_each = units.TIME.get(word)
+    seconds_each = 1.0 if word in units.CLOCK else units.TIME.get(word)
     if word == measure and any((np.strings.find(columns.cells(s), ":") > 0).any() for s in sides):
         seconds_each = seconds_each or 1.0
     seconds = seconds_each or (1.0 if word == "travel_time" else None)
@@ -139,6 +143,16 @@ def _read(columns: Columns, measure: str, share: Floats) -> tuple[Costs, float |
         return values * (own / units.TIME.get(unit, 1.0))
 
     return Costs(both_ways(columns, measure, read) * share[:, None], unit), seconds_each
+
+
+def _check_for_stand_ins(name: str, costs: Floats, request: Request) -> None:
+    is_nines = np.isin(costs, _STAND_INS)
+    others = costs[np.isfinite(costs) & ~is_nines]
+    if (nines := costs[is_nines & (costs > 2 * others.max(initial=0))]).size:
+        request.warn(
+            f"{name}: a cost of {nines[0]:.0f} is taken at its word. If it stands for a closed "
+            "road, write inf."
+        )
 
 
 def _is_too_fast(metres: Floats, seconds: Floats) -> bool:

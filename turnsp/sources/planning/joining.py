@@ -8,6 +8,7 @@ from turnsp.arrays import Array, Floats, Ints, Longs, expand, offsets
 from turnsp.roads.geometry import METRES_PER_DEGREE
 from turnsp.sources.lines import Lines, lines_of
 from turnsp.sources.request import Request
+from turnsp.tables import counted
 
 _SAME_POINT_M = 0.01
 _NEAR_MISS_M = 1.0
@@ -42,8 +43,8 @@ def join_lines(geometries: Array, request: Request, *, in_degrees: bool, are_way
         is_node |= is_crossing
     elif is_crossing.any():
         request.warn(
-            f"Lines cross at {is_crossing.sum():,} shared point(s) where none of them ends, and "
-            "are not joined there. If those are junctions, split the lines at them."
+            f"Lines cross at {counted(is_crossing.sum(), 'shared point')} where none of them ends, "
+            "and are not joined there. If those are junctions, split the lines at them."
         )
 
     is_cut = is_node[place] & is_new
@@ -63,8 +64,8 @@ def join_lines(geometries: Array, request: Request, *, in_degrees: bool, are_way
     joined = Joined(row, size / np.bincount(row, size)[row], lines, tail, head, points)
     if count := _count_near_misses(joined, _NEAR_MISS_M * metre):
         request.warn(
-            f"{count:,} line(s) end on or just short of another, but share no point with it, so "
-            "they are not joined. Snap and split the lines in a GIS."
+            f"{counted(count, 'line ends', 'lines end')} on or just short of another. Without a "
+            "shared point, lines are not joined. Snap and split the lines in a GIS."
         )
     return joined
 

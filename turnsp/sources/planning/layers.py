@@ -8,7 +8,7 @@ from turnsp.errors import InputError
 from turnsp.sources.planning.gis import layer_grid, layer_names
 from turnsp.sources.planning.link_columns import Conventions
 from turnsp.sources.request import Request
-from turnsp.tables import Schema, Table, listed
+from turnsp.tables import Schema, Table, counted, listed
 from turnsp.tables.cells import Grid
 from turnsp.tables.frames import array_grid
 
@@ -59,7 +59,8 @@ def _only_lines(grid: Grid, request: Request) -> Grid:
         return grid
     if not is_line.any():
         raise InputError(f"{grid.name} holds no lines. Give the file of streets.")
-    request.warn(f"{grid.name}: {(~is_line).sum():,} point(s) or area(s) are left out.")
+    count = counted((~is_line).sum(), "point or area is", "points or areas are")
+    request.warn(f"{grid.name}: {count} left out.")
     columns = zip(next(grid.rows())[1], (array[is_line] for array in grid.arrays), strict=True)
     return array_grid(grid.name, columns, grid.title)._replace(crs=grid.crs)
 

@@ -13,7 +13,7 @@ from turnsp.sources.lines import Lines
 from turnsp.sources.planning.link_columns import Conventions, both_ways, explain_sides, sides_of
 from turnsp.sources.planning.topology import Topology
 from turnsp.sources.request import Request
-from turnsp.tables import units
+from turnsp.tables import counted, units
 from turnsp.tables.columns import Columns
 
 IMPERIAL = (units.LENGTH["mi"], units.LENGTH["ft"])
@@ -92,7 +92,8 @@ def link_lengths(
     explain_sides(table, "length", f"length in {units.spelling(units.LENGTH, unit)}")
     metres = given * unit
     if on_map is not None and (missing := np.isnan(metres)).any():
-        request.say(f"{missing[:, 0].sum():,} link(s) have no length, and are measured on the map.")
+        count = counted(missing[:, 0].sum(), "missing length is", "missing lengths are")
+        request.say(f"{count} measured on the map.")
         metres[missing] = on_map[missing]
     columns.refuse(np.isnan(metres[:, 0]), sides[0], lambda _: "it is empty")
     is_doubtful = is_unchecked and bool(np.median(metres) < _SHORTEST_TYPICAL_M)

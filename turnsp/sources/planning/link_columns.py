@@ -64,11 +64,13 @@ _COLUMNS = {
     "bridge": (),
     "roundabout": ("junction",),
 }  # fmt: skip
+_COLUMNS["cost_ba"] = (*_COLUMNS["cost_ba"], "rcost")
 _TELLING = frozenset({
     "direction", "oneway", "reverse", "mode", "modes", "access", "allow", "allowed",
     "disallow", "closed", "open", "active", "enabled", "status", "speed", "time", "minutes",
     "cost", "penalty", "delay", "restriction", "restricted", "banned", "prohibited", "car", "auto",
-    "motorcar", "motorvehicle", "tsysset", "othertags", "units", "unit",
+    "motorcar", "motorvehicle", "tsysset", "othertags", "units", "unit", "spd", "vmax", "tt", "fft",
+    "ttime",
 })  # fmt: skip
 
 LINK_SCHEMA = Schema(

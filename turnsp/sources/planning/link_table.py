@@ -20,7 +20,7 @@ from turnsp.sources.planning.link_flags import link_flags
 from turnsp.sources.planning.topology import find_topology, names_nodes
 from turnsp.sources.planning.uses import admitted_links
 from turnsp.sources.request import Request
-from turnsp.tables import Table
+from turnsp.tables import Table, counted
 from turnsp.tables.columns import Columns, as_integers
 from turnsp.turns.rules import TurnPolicy
 from turnsp.turns.turns import Turns
@@ -98,15 +98,15 @@ def network_of(
 
 
 def _link_ids(columns: Columns) -> Array:
-    table, counted = columns.table, np.arange(1, len(columns) + 1)
+    table, in_order = columns.table, np.arange(1, len(columns) + 1)
     if not table.has("link_id"):
-        return counted
+        return in_order
     is_layer = bool(table.grid.crs) or not names_nodes(table)  # whose id may be anything's
     if is_layer and not columns.filled("link_id").all():
-        return counted
+        return in_order
     ids = columns.ids("link_id")
-    if is_layer and (positions_in(ids, ids)[0] != counted - 1).any():
-        return counted
+    if is_layer and (positions_in(ids, ids)[0] != in_order - 1).any():
+        return in_order
     table.explain("link_id", "link id")
     return ids
 
@@ -122,7 +122,9 @@ def _usable_rows(columns: Columns, rules: Conventions, request: Request) -> Long
     closed = columns.flags("closed", default=False)
     columns.table.explain("closed", "closed or not")
     if closed.any():
-        request.say(f"{closed.sum():,} row(s) are marked as closed, and are left out.")
+        request.say(
+            f"{counted(closed.sum(), 'row is', 'rows are')} marked as closed, and left out."
+        )
     kept = np.flatnonzero(admitted_links(columns, rules.use_groups, request) & ~closed)
     if not len(kept):
         raise InputError(f"{columns.table.name} has no link that is open.")
@@ -134,7 +136,7 @@ def _directed_links(
 ) -> tuple[Longs, Longs]:
     """The row of each, and its side: 0 as the row is written, and 1 back."""
     if count := int((is_open & is_infinite).sum()):
-        request.say(f"{count:,} direction(s) are closed by an infinite or negative cost.")
+        request.say(f"An infinite or negative cost closes {counted(count, 'direction')}.")
     row, side = np.nonzero(is_open & ~is_infinite)
     if not len(row):
         raise InputError(f"{table.name} has no link that is open.")

@@ -60,7 +60,8 @@ def load_matsim(path: Path, request: Request) -> Network:
     if unused := seen - {*_OWN, *_EXTRAS["name"], *_EXTRAS["type"], _BANS}:
         request.say(f"{path.name}, attributes not used: {listed(sorted(unused))}.")
     turn_bans = _turn_bans(network, bans, request.vehicle.kind)
-    request.say(f"Every turn is permitted, but for the {len(turn_bans):,} in {_BANS}.")
+    exceptions = f", but for the {len(turn_bans):,} in {_BANS}" if turn_bans else ""
+    request.say(f"Every turn is permitted{exceptions}.")
     return with_rules(network, turn_bans)
 
 

@@ -12,7 +12,7 @@ from turnsp.sources.planning.ids import positions_in
 from turnsp.sources.planning.link_columns import Conventions
 from turnsp.sources.planning.uses import admits
 from turnsp.sources.request import Request
-from turnsp.tables import Schema, Table, listed, units
+from turnsp.tables import Schema, Table, counted, listed, units
 from turnsp.tables.columns import Columns
 from turnsp.turns.rules import TurnRule
 
@@ -43,11 +43,12 @@ def with_movements(
 
     `link_ids` include the links that were left out of the network.
     """
-    roads, columns = network.roads, Columns(request.use(table), MAX_TABLE_ROWS)
-    if not len(columns):
-        return network
+    roads, columns = network.roads, Columns(table, MAX_TABLE_ROWS)
     if not (request.vehicle.definition.obeys_traffic_rules or columns.has("modes")):
         request.say(f"The turns in {table.label} are taken to be for vehicles, and bind no walker.")
+        return network
+    request.use(table)
+    if not len(columns):
         return network
     (node,) = positions_in(roads.node_id, columns.ids("node_id"))
     columns.refuse(node < 0, "node_id", lambda text: f"node {text!r} is not in the node table")
@@ -77,7 +78,8 @@ def with_movements(
     for column, meaning in (("ib_link_id", "from link"), ("ob_link_id", "to link")):
         table.explain(column, meaning)
     table.explain("modes", "who may turn")
-    request.say(f"At {is_listed.sum():,} node(s), only the turns in {table.label} are permitted.")
+    nodes = counted(is_listed.sum(), "node")
+    request.say(f"At {nodes}, only the turns in {table.label} are permitted.")
     return with_rules(
         network,
         [

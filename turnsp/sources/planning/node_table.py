@@ -14,7 +14,7 @@ from turnsp.sources.planning.geometries import read_points
 from turnsp.sources.planning.ids import positions_in
 from turnsp.sources.planning.zones import zone_nodes
 from turnsp.sources.request import Request
-from turnsp.tables import Row, Schema, Table
+from turnsp.tables import Row, Schema, Table, counted
 from turnsp.tables.columns import Columns
 from turnsp.tables.points import parse_point
 
@@ -61,7 +61,7 @@ def read_nodes(table: Table, request: Request) -> tuple[NodeArrays, str | None]:
         is_centroid[:] = False
         request.warn(f"Every node in {table.name} is a centroid, so routes may pass through them.")
     elif is_centroid.any():
-        request.say(f"Routes never pass through the {is_centroid.sum():,} centroid(s).")
+        request.say(f"Routes never pass through the {counted(is_centroid.sum(), 'centroid')}.")
     request.zones = zone_nodes(columns, ids, points, is_centroid)
     once = np.flatnonzero(first == np.arange(len(ids)))
     flags = is_centroid[once] * np.uint8(NodeFlag.CENTROID)

@@ -10,7 +10,7 @@ from turnsp.roads.vehicle_kinds import VehicleKind
 from turnsp.sources.planning.lengths import IMPERIAL, Lengths
 from turnsp.sources.planning.link_columns import Conventions, both_ways, explain_sides, sides_of
 from turnsp.sources.request import Request
-from turnsp.tables import Row, units
+from turnsp.tables import Row, counted, units
 from turnsp.tables.columns import Columns
 
 _KMH = units.SPEED["kmh"]
@@ -53,9 +53,11 @@ def link_speeds(
         for code in np.intersect1d(codes[known], codes[~known]).tolist():
             typical[codes == code] = np.median(speeds[known & (codes == code)])
         speeds = np.where(np.isnan(speeds), typical, speeds)
+        basis = "the class of road" if columns.has("road_class") else "what is usual"
         request.warn(
-            f"{columns.table.name}: {count:,} of {len(columns):,} links have no speed, so it is "
-            "estimated from their class of road."
+            f"{columns.table.name}: {count:,} of {counted(len(columns), 'link')} "
+            f"{'has' if count == 1 else 'have'} no speed, or one of 0, so it is estimated from "
+            f"{basis}."
         )
     return speeds
 

@@ -20,7 +20,7 @@ from turnsp.sources.planning.link_flags import link_flags
 from turnsp.sources.planning.link_table import network_of
 from turnsp.sources.planning.node_table import find_ends, read_nodes
 from turnsp.sources.request import Request
-from turnsp.tables import Row, Schema, Table, units
+from turnsp.tables import Row, Schema, Table, counted, units
 from turnsp.tables.cells import Grid, Rows
 from turnsp.tables.columns import Columns
 from turnsp.tables.grids import count_lines, detect_encoding
@@ -64,7 +64,7 @@ def load_tntp(path: Path, node_table: Table | None, request: Request) -> Network
     if not len(row):
         raise InputError(f"{path.name} has no link that is open.")
     if len(row) < len(columns):
-        request.say(f"{len(columns) - len(row):,} link(s) are closed by an infinite time.")
+        request.say(f"An infinite time closes {counted(len(columns) - len(row), 'link')}.")
     for factor in ("TOLL FACTOR", "DISTANCE FACTOR"):
         if metadata.get(factor, "").strip("0."):
             request.warn(f"{path.name}: <{factor}> is not used; the cost is the free-flow time.")

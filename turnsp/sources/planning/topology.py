@@ -15,7 +15,7 @@ from turnsp.sources.planning.joining import join_lines
 from turnsp.sources.planning.link_columns import Conventions
 from turnsp.sources.planning.node_table import find_ends, read_nodes
 from turnsp.sources.request import Request
-from turnsp.tables import Table
+from turnsp.tables import Table, counted
 from turnsp.tables.columns import TEXT, Columns
 
 
@@ -120,7 +120,9 @@ def _from_drawing(columns: Columns, stated: str | None, request: Request) -> Top
     if not len(drawn):
         raise InputError(f"{table.name} has neither lines nor from and to columns. Add them.")
     if len(drawn) < len(columns):
-        request.warn(f"{table.name}: {len(columns) - len(drawn):,} row(s) have no line.")
+        request.warn(
+            f"{table.name}: {counted(len(columns) - len(drawn), 'row has', 'rows have')} no line."
+        )
     whole = lines_of(geometries[drawn])
     crs, guessed = settle_crs(whole.starts, whole.ends, stated)
     request.warn(*guessed)

@@ -10,8 +10,9 @@ from turnsp.arrays import Bools
 from turnsp.errors import InputError
 from turnsp.roads.vehicle_kinds import HIGHWAY_CLASSES
 from turnsp.sources.request import Request
-from turnsp.tables import listed
+from turnsp.tables import counted, listed
 from turnsp.tables.columns import Columns
+from turnsp.tables.languages import in_english
 
 _WORDS = {
     "car": "car cars auto autos automobile sov da drive driving passenger motorcar",
@@ -35,12 +36,18 @@ _PATHS = frozenset({
     "footway", "sidewalk", "crosswalk", "path", "steps", "pedestrian", "cycleway", "bikeway",
     "bridleway", "corridor", "platform", "elevator",
 })  # fmt: skip
+_NO_ROADS = frozenset({
+    "construction", "proposed", "planned", "abandoned", "razed", "busway", "bus_guideway",
+})  # fmt: skip
+_NEGATIONS = frozenset({"no", "not", "non", "except", "excl", "excluding", "without", "kein"})
 
 
 def admitted_links(
     columns: Columns, groups: Mapping[str, frozenset[str]], request: Request
 ) -> Bools:
     table, kind, noun = columns.table, request.vehicle.kind, request.vehicle.definition.noun
+    own_words = _WORDS[kind].split()  # as in a column "bicycle" of yes and no
+    table.schema = table.schema._replace(telling=table.schema.telling.union(own_words))
     has_modes = columns.filled("modes")
     by_class = _admitted_by_class(columns, ~has_modes, request)
     if not has_modes.any():
@@ -67,7 +74,10 @@ def admitted_links(
             f"{listed(sorted(unknown), 8)} are left out, as a {noun} is not known to be that."
         )
     if count := int((has_modes & ~admitted).sum()):
-        request.say(f"{count:,} of {len(columns):,} rows are not for a {noun}, and are left out.")
+        verb = "is" if count == 1 else "are"
+        request.say(
+            f"{count:,} of {len(columns):,} rows {verb} not for a {noun}, and {verb} left out."
+        )
     return np.where(has_modes, admitted, by_class)
 
 
@@ -86,14 +96,16 @@ def _admitted_by_class(columns: Columns, lacks_modes: Bools, request: Request) -
     is_barred = (
         is_path & ~is_path.all() if vehicle.is_motorised else is_known & ~among(vehicle.speeds)
     )
+    is_barred |= among(_NO_ROADS)
     if not (count := int((is_barred & lacks_modes).sum())):
         return ~is_barred
-    found = f"{table.name}: {count:,} link(s) are not for a {vehicle.noun}, by their class of road"
+    links = counted(count, "link is", "links are")
+    found = f"{table.name}: by class of road, {links} not for a {vehicle.noun}"
     is_typed_out = table.schema.kind == "link" and not table.grid.arrays
     if is_typed_out and vehicle.is_motorised and lacks_modes.all():  # it may be for walkers
-        request.warn(f"{found}, but stay open. To close them, add a modes column.")
+        request.warn(f"{found}, but kept open. To close such links, add a modes column.")
         return np.ones(len(columns), np.bool_)
-    request.warn(f"{found}, and are left out.")
+    request.warn(f"{found}, and left out.")
     return ~is_barred
 
 
@@ -103,6 +115,13 @@ def admits(
     """Whether each row's modes name this kind of vehicle, and the unknown modes of the others."""
     codes, cells = columns.categories("modes")
     lists = [re.findall(r"[\w+*]+", unicodedata.normalize("NFKC", cell)) for cell in cells]
+    if not groups:
+        lists = [[*map(_translated, names)] for names in lists]
+    columns.refuse(
+        np.array([*map(_is_negative, lists)])[codes],
+        "modes",
+        lambda text: f"{text!r} says who may not use it; list those who may",
+    )
     names = {name for names in lists for name in names}
     # AequilibraE and Emme run letters together: "cwb" is car, walk and bicycle.
     is_letters = not any(
@@ -112,6 +131,12 @@ def admits(
     if is_letters:
         fold = str.lower if "".join(names).isupper() else str
         lists = [[*fold("".join(names))] for names in lists]
+        if not groups and any(len(n) > 1 and not {*fold(n)} <= {*_LETTERS} for n in names):
+            table = columns.table
+            table.warnings += (
+                f"{table.name}, column {table.header('modes')!r}: each letter was taken for a "
+                "mode, with c or a for cars. If these are words, write car, truck, bike or walk.",
+            )
         groups = {letter: frozenset({word}) for letter, word in _LETTERS.items()} | dict(groups)
     else:
         lists = [[name.casefold() for name in names] for names in lists]
@@ -123,6 +148,15 @@ def admits(
         if not admitted[-1] and not (is_letters and any(len(mode) > 1 for mode in uses)):
             unknown |= {use for use in uses if use not in _MEANINGS and use not in groups}
     return np.array(admitted, np.bool_)[codes], unknown - {"null", "na", "nan"}
+
+
+def _translated(mode: str) -> str:
+    return in_english(mode) if in_english(mode) in _WORDS else mode
+
+
+def _is_negative(modes: list[str]) -> bool:
+    words = {mode.casefold() for mode in modes}
+    return bool(words & _NEGATIONS) and any(map(_MEANINGS.get, words))
 
 
 def names_vehicle(mode: str, kind: str) -> bool:

@@ -36,7 +36,9 @@ def summary(result: Result) -> Markup:
         return tag("p.problem", result.problem, role="alert")
     name, routed = store().title(result.order.trips), report.trips - report.failed
     count = tag("b", counted(report.routes, "route"))
-    parts = [tag("p.shortfall", count, f" for {routed:,} of {report.trips:,} trips in {name}.")]
+    parts = [
+        tag("p.shortfall", count, f" for {routed:,} of {counted(report.trips, 'trip')} in {name}.")
+    ]
     if not report.routes:
         parts.append(tag("p.problem", report.failures[0].reason, role="alert"))
     if result.closure_cost:
