@@ -20,6 +20,7 @@ from turnsp.turns.naming import (
 
 _BAN_WORDS = {"ban", "banned", "no", "prohibited", "forbidden", "inf", "+inf", "infinity", "∞"}
 _ALLOW_WORDS = {"allow", "allowed"}
+_LONG_TURN_MIN = 10
 LINK_COLUMNS = ("from_link", "to_link")
 _NUMBERS_MOVE = (
     "link numbers on OpenStreetMap hold only for one file, vehicle and version of turnsp, "
@@ -49,7 +50,11 @@ class RowReader:
             return 0.0
         unit = self.table.unit_name("cost")
         if seconds := self.roads.seconds_per_cost:
-            return row.seconds("cost", 0, MAX_COST, seconds) / seconds
+            value = row.seconds("cost", 0, MAX_COST, seconds) / seconds
+            is_bare = not unit and ":" not in word and word[-1].isdigit()
+            if is_bare and self.roads.cost_unit == "min" and value >= _LONG_TURN_MIN:
+                self.doubt(row, "read as minutes, like the links; for seconds, head it 'cost (s)'")
+            return value
         if self.roads.cost_unit == "m" and unit not in units.TIME:
             return row.quantity("cost", 0, MAX_COST, units.LENGTH, 1.0)
         value = row.value("cost", 0, MAX_COST)

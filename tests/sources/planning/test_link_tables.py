@@ -232,6 +232,8 @@ def test_tntp_companions_and_closed_links(write, tmp_path, names):
         ("from,to,cost,oneway\n1,2,1,oui\n2,3,2,non", {"12": 1, "23": 2, "32": 2}, ""),
         ("from,to,cost,Einbahnstraße\n1,2,1,nein", {"12": 1}, "'Einbahnstraße' is not used"),
         ("from,to,cost,Durée\n1,2,1,5", {"12": 1}, "'Durée' is not used"),
+        ("from,to,cost,TrafDir\n1,2,1,A", {"12": 1}, "'TrafDir' is not used"),
+        ("from,to,length,speed_limit\n1,2,250,25", {"12": 36}, "look like mph"),
         ("source,target,cost,rcost\n1,2,1,2", {"12": 1, "21": 2}, ""),
         ("from,to,length_m,speed_m_s\n1,2,200,10", {"12": 20}, ""),
         ("from,to,time (mm:ss)\n1,2,02:30", {"12": 150}, ""),
@@ -271,3 +273,44 @@ def test_a_column_about_the_vehicle_and_an_unbuilt_road(write):
 def test_a_companion_that_cannot_be_read_is_a_warning(write, name):
     write(name, "1 2 3 1 -1")
     assert warns(turnsp.load(write("links.csv", "from,to,cost\n1,2,1")), f"{name} is not used")
+
+
+@pytest.mark.parametrize(
+    ("penalty", "cost", "is_doubted"),
+    [("30", 32, True), ("2", 4, False), ("30 s", 2.5, False), ("30 min", 32, False)],
+)
+def test_a_long_turn_with_no_unit(write, penalty, cost, is_doubted):
+    write("turns.csv", f"from,via,to,penalty\n1,2,3,{penalty}")
+    routes = turnsp.alternatives(turnsp.load(write("links.csv", "a,b,minutes\n1,2,1\n2,3,1")), 1, 3)
+    assert (routes[0].cost, warns(routes, "read as minutes")) == (cost, is_doubted)
+
+
+def test_one_ways_that_openstreetmap_implies(write):
+    path = write(
+        "t.csv",
+        "from,to,length,highway,junction,oneway\n1,2,10,primary,roundabout,\n2,3,20,motorway,,\n"
+        "3,4,30,motorway,,no\n4,5,40,primary,,reversible",
+    )
+    network = turnsp.load(path)
+    assert costs(network) == {"12": 10, "23": 20, "34": 30, "43": 30}
+    assert "1 row is open in neither direction." in network.reading
+    assert "21" in costs(turnsp.load(path, vehicle="foot"))
+
+
+@pytest.mark.parametrize(
+    ("column", "on_bypass", "elsewhere", "kind"),
+    [
+        ("toll", "1.50", "None", "tolls"),
+        ("ferry", "yes", "-", "ferries"),
+        ("paved", "gravel", "asphalt", "unpaved"),
+        ("paved", "no", "NULL", "unpaved"),
+    ],
+)
+def test_words_for_nothing_mark_no_link(write, column, on_bypass, elsewhere, kind):
+    rows = f"from,to,cost,{column}\n1,2,5,{elsewhere}\n2,3,5,{elsewhere}\n1,3,1,{on_bypass}"
+    assert turnsp.alternatives(turnsp.load(write("t.csv", rows)), 1, 3, avoid=[kind])[0].cost == 10
+
+
+def test_nobody_walks_on_a_freeway(write):
+    path = write("t.csv", "from,to,length,type,modes\n1,2,50,Local,all\n2,3,60,Freeway,")
+    assert costs(turnsp.load(path, vehicle="foot")) == {"12": 50}

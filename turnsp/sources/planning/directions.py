@@ -4,7 +4,9 @@ import numpy as np
 
 from turnsp.arrays import Bools, Floats, Ints
 from turnsp.sources.planning.link_columns import COSTS
+from turnsp.sources.planning.link_flags import implies_one_way
 from turnsp.sources.request import Request
+from turnsp.tables import counted
 from turnsp.tables.columns import Columns
 from turnsp.tables.table import NO, YES
 
@@ -24,6 +26,7 @@ _WORDS = _codes(
 )
 # The first of these that knows every cell of a column is its code.
 _YES_OR_NO = _WORDS | dict.fromkeys(YES, _FORWARD) | dict.fromkeys({*NO, "alternating"}, _BOTH)
+_YES_OR_NO["reversible"] = _NEITHER  # by the time of day
 _SIGNED = _WORDS | _codes("1 1.0 +1", "", "0 0.0")  # AequilibraE and TransCAD
 _LETTERS = _codes("f", "t", "b")  # Geofabrik and HERE
 _ARCGIS = _WORDS | {"n": _NEITHER}
@@ -67,13 +70,20 @@ def open_directions(
         return np.tile(_FORWARD, (len(columns), 1))
     if is_open is None:
         is_open = np.tile(_BOTH, (len(columns), 1))
-        request.say("No column gives a direction, so every road is two-way.")
+        request.say("No column gives a direction, so roads are two-way.")
     both = is_open.all(axis=1)
     if not back and _lists_both_ways(tail[both], head[both], size[both]):  # as OSMnx does
         request.say("Each direction of a two-way road has a row of its own.")
         is_open[both, 1] = False
+    elif not back and request.vehicle.definition.obeys_traffic_rules:
+        is_unsaid = ~(columns.filled("one_way") | columns.filled("direction"))
+        if (implied := both & is_unsaid & implies_one_way(columns)).any():
+            request.say("Roundabouts and motorways are one-way, unless marked otherwise.")
+            is_open[implied, 1] = False
     if not (back or request.vehicle.definition.obeys_traffic_rules) and columns.has("one_way"):
         is_open[~both] = is_open[~both].any(axis=1, keepdims=True)
+    if count := int((~is_open.any(axis=1)).sum()):
+        request.say(f"{counted(count, 'row is', 'rows are')} open in neither direction.")
     return is_open
 
 

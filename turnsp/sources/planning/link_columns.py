@@ -70,7 +70,7 @@ _TELLING = frozenset({
     "disallow", "closed", "open", "active", "enabled", "status", "speed", "time", "minutes",
     "cost", "penalty", "delay", "restriction", "restricted", "banned", "prohibited", "car", "auto",
     "motorcar", "motorvehicle", "tsysset", "othertags", "units", "unit", "spd", "vmax", "tt", "fft",
-    "ttime",
+    "ttime", "dir", "directionality", "ow", "zlev", "felev", "telev",
 })  # fmt: skip
 
 LINK_SCHEMA = Schema(

@@ -9,7 +9,11 @@ from turnsp.sources.planning.link_columns import both_ways, explain_sides
 from turnsp.tables.columns import Columns
 from turnsp.tables.table import NO
 
-_NOT_SO = NO | {"free"}
+_NOT_SO = NO | {
+    "free", "toll-free", "toll free", "no toll", "none", "null", "nan", "na", "n/a", "unknown", "-",
+}  # fmt: skip
+_UNPAVED = NO | UNPAVED_SURFACES
+_ROUND = {"roundabout", "circular"}
 _MARKS = {
     "ferry": LinkFlag.FERRY,
     "unpaved": LinkFlag.UNPAVED,
@@ -23,11 +27,11 @@ def link_flags(columns: Columns) -> Array:
     table = columns.table
     marked = [(flag, _is_marked(columns, column)) for column, flag in _MARKS.items()]
     marked += [
-        (LinkFlag.UNPAVED, columns.filled("paved") & ~_is_marked(columns, "paved")),
+        (LinkFlag.UNPAVED, _is_among(columns, "paved", _UNPAVED)),
         (LinkFlag.UNPAVED, _is_among(columns, "surface", UNPAVED_SURFACES)),
         (LinkFlag.FERRY, _is_among(columns, "road_class", {"ferry"})),
         (LinkFlag.TOLL, _is_among(columns, "road_class", {"toll", "tollway", "toll road"})),
-        (LinkFlag.ROUNDABOUT, _is_among(columns, "roundabout", {"roundabout", "circular"})),
+        (LinkFlag.ROUNDABOUT, _is_among(columns, "roundabout", _ROUND)),
     ]
     if table.header("roundabout").casefold() == "roundabout":
         marked.append((LinkFlag.ROUNDABOUT, _is_marked(columns, "roundabout")))
@@ -41,6 +45,13 @@ def link_flags(columns: Columns) -> Array:
         flags[rows] |= int(flag)
     tolled = both_ways(columns, "toll", lambda side: _is_marked(columns, side).astype(float)) > 0
     return flags[:, None] | tolled * np.uint16(LinkFlag.TOLL)
+
+
+def implies_one_way(columns: Columns) -> Bools:
+    """OpenStreetMap leaves out the oneway tag of a roundabout or a motorway."""
+    is_tagged = columns.table.header("road_class").casefold() == "highway"
+    is_motorway = _is_among(columns, "road_class", {"motorway"})
+    return is_tagged & (is_motorway | _is_among(columns, "roundabout", _ROUND))
 
 
 def _is_marked(columns: Columns, column: str) -> Bools:

@@ -15,6 +15,7 @@ from turnsp.tables.columns import Columns
 
 _KMH = units.SPEED["kmh"]
 _FASTEST = 2000
+_LIMITS_IN_MPH = (15, 25, 35, 45, 55, 65, 75)  # those in km/h are nearly all tens
 _UNKNOWN_CLASS = "tertiary"
 # Planners' words for OpenStreetMap's classes.
 _CLASS_WORDS = {
@@ -92,7 +93,19 @@ def _given(
         values = columns.values(column, 0, _FASTEST, may_be_empty=True, read=read_cell)
         return np.where(values > 0, values * own, np.nan)
 
-    return both_ways(columns, measure, read)
+    speeds = both_ways(columns, measure, read)
+    is_assumed = not (stated or rules.speed_unit or lengths.unit in IMPERIAL)
+    if measure == "speed_limit" and is_assumed and _look_like_mph(speeds / _KMH):
+        request.warn(
+            f"{table.name}: {table.header(sides[0])!r} was read as km/h, though its limits look "
+            "like mph. Name the unit in the header."
+        )
+    return speeds
+
+
+def _look_like_mph(limits: Floats) -> bool:
+    known = limits[~np.isnan(limits)].round(3)
+    return bool(2 * np.isin(known, _LIMITS_IN_MPH).sum() > len(known))
 
 
 def _typical_speeds(columns: Columns, kind: VehicleKind) -> Floats:

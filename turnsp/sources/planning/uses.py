@@ -39,6 +39,7 @@ _PATHS = frozenset({
 _NO_ROADS = frozenset({
     "construction", "proposed", "planned", "abandoned", "razed", "busway", "bus_guideway",
 })  # fmt: skip
+_FREEWAYS = frozenset({"freeway", "interstate", "expressway"})
 _NEGATIONS = frozenset({"no", "not", "non", "except", "excl", "excluding", "without", "kein"})
 
 
@@ -96,7 +97,7 @@ def _admitted_by_class(columns: Columns, lacks_modes: Bools, request: Request) -
     is_barred = (
         is_path & ~is_path.all() if vehicle.is_motorised else is_known & ~among(vehicle.speeds)
     )
-    is_barred |= among(_NO_ROADS)
+    is_barred |= among(_NO_ROADS if vehicle.is_motorised else _NO_ROADS | _FREEWAYS)
     if not (count := int((is_barred & lacks_modes).sum())):
         return ~is_barred
     links = counted(count, "link is", "links are")
