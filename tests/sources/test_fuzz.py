@@ -100,7 +100,7 @@ HEADERS = st.sampled_from(
 )
 def test_tags(tags, timed, highway, vehicle):
     tags |= {f"{key}:conditional": value for key, value in timed.items()}
-    barrier, _ = read_barrier(tags, vehicle)
+    (barrier, _), _ = read_barrier(tags, vehicle)
     timetables = [barrier.timetable(barrier.usual_access)]
     if road := read_road(tags | {"highway": highway}, vehicle):
         assert 2 < road.forward.speed_kmh <= 200

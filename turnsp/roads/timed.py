@@ -28,6 +28,11 @@ class LinkTimetable(NamedTuple):
         factors = (factor for schedule in self.schedules for _, factor in schedule)
         return any(map(math.isnan, (self.untimed_factor, *factors)))
 
+    @property
+    def only_keeps_out_through_traffic(self) -> bool:
+        factors = (factor for schedule in self.schedules for _, factor in schedule)
+        return self.is_ever_local and all(factor == 1 or math.isnan(factor) for factor in factors)
+
     def factors(self, day: date, place: tuple[float, float] | None) -> Singles:
         """What multiplies the link's cost, by the minute in which it is entered.
 

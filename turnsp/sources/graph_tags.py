@@ -8,11 +8,11 @@ from itertools import islice, product
 from statistics import harmonic_mean
 from typing import Any, NamedTuple
 
-from turnsp.roads.roads import LinkFlag, NodeFlag, Signpost
+from turnsp.roads.roads import LinkFlag, Signpost
 from turnsp.roads.timed import LinkTimetable
 from turnsp.roads.vehicle import Vehicle
 from turnsp.roads.vehicle_kinds import HIGHWAY_CLASSES
-from turnsp.sources.osm.tags import TURNING_PLACES, read_road, road_keys
+from turnsp.sources.osm.tags import read_road, road_keys
 
 Data = Mapping[Any, Any]
 _Choices = tuple[tuple[str, tuple[str, ...]], ...]  # each key with its values
@@ -52,18 +52,9 @@ def signpost(data: Data, start: Data) -> Signpost:
     is_exit &= text_of(data, "highway").endswith("_link")
     return Signpost(
         text_of(data, "ref"),
-        text_of(data, "destination"),
+        text_of(data, "destination") or text_of(start, "exit_to") * is_exit,
         text_of(data, "destination:ref"),
         text_of(data, "junction:ref") or text_of(start, "ref") * is_exit,
-    )
-
-
-def node_flags(data: Data) -> int:
-    kind = text_of(data, "highway")
-    return (
-        NodeFlag.SIGNAL * (kind == "traffic_signals")
-        | NodeFlag.TURNING_CIRCLE * (kind in TURNING_PLACES)
-        | NodeFlag.MINI_ROUNDABOUT * (kind == "mini_roundabout")
     )
 
 

@@ -23,7 +23,6 @@ from turnsp.sources.graph_tags import (
     Data,
     EdgeReader,
     EdgeRule,
-    node_flags,
     signpost,
     text_of,
     values_of,
@@ -32,6 +31,7 @@ from turnsp.sources.osm.barriers import barrier_keys, read_barriers
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.gates import settle_gates
 from turnsp.sources.osm.loader import load_osm
+from turnsp.sources.osm.tags import node_flags
 from turnsp.sources.osm.timetables import NEVER_CHANGES, with_a_timetable_for_each_zone
 from turnsp.sources.osm.transfer import with_restrictions_of
 from turnsp.sources.planning.node_table import LARGEST_COORDINATE, choose_crs, parse_line
@@ -90,7 +90,7 @@ def from_networkx(
     crs, warnings = choose_crs(links, positions, str(graph.graph.get("crs") or "") or None)
     is_osm = any(link.way_id is not None for link in links)
     unit = {"travel_time": "s", "length": "m"}.get(weight, "")
-    flags = {node: node_flags(data) for node, data in graph.nodes.data()}
+    flags = {node: node_flags(text_of(data, "highway")) for node, data in graph.nodes.data()}
     frame = Frame(unit, True, crs, OSM_ATTRIBUTION if is_osm else "")
     roads = assemble(links, positions, frame, node_flags=flags, text_ids=False)
     roads.link_flags[roads.nodes_with(NodeFlag.SIGNAL)[roads.head]] |= int(LinkFlag.SIGNAL_AHEAD)

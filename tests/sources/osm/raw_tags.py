@@ -5,7 +5,7 @@ It knows only what is plainly forbidden, and sees only the route's coordinates.
 
 import re
 from collections import defaultdict
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import osmium
 
@@ -34,6 +34,7 @@ class RawTags:
     def __init__(self, path):
         self.nodes_at, self.node_tags = defaultdict(list), {}
         self.ways_between, self.relations = defaultdict(list), defaultdict(list)
+        self.via_way_bans = []
         for item in osmium.FileProcessor(path):
             tags = dict(item.tags)
             if item.is_node():
@@ -43,6 +44,9 @@ class RawTags:
                 for a, b in pairwise(node.ref for node in item.nodes):
                     self.ways_between[a, b].append((item.id, tags, "forward"))
                     self.ways_between[b, a].append((item.id, tags, "backward"))
+            elif item.is_relation() and ("via", "w") in ((m.role, m.type) for m in item.members):
+                ways = [[m.ref for m in item.members if m.role == r] for r in ("from", "via", "to")]
+                self.via_way_bans.append((*ways, tags, item.id))
             elif tags.get("type") == "restriction" and len(item.members) == 3:
                 roles = {(m.role, m.type): m.ref for m in item.members}
                 if roles.keys() == {("from", "w"), ("via", "n"), ("to", "w")}:
@@ -77,6 +81,13 @@ class RawTags:
                 follows = end == next_way and (start != end or (before == after) == ("_u_" in sign))
                 if sign.startswith("no_" if follows else "only_") and number not in skipped:
                     yield f"relation {number}: {sign}"
+        ways = [way for way, _ in groupby(route.way_ids)]
+        for starts, vias, ends, tags, number in self.via_way_bans:
+            if binding_sign(tags, vehicle.kind).startswith("no_") and number not in skipped:
+                for first, (way, last) in enumerate(zip(ways, ways[len(vias) + 1 :], strict=False)):
+                    between = {*ways[first + 1 : first + 1 + len(vias)]}
+                    if way in starts and last in ends and between == {*vias}:
+                        yield f"relation {number}: by its via ways"
 
 
 def access(tags, kind, side=None):

@@ -251,3 +251,45 @@ def test_a_timed_gate_that_is_the_only_way_in_is_open_when_there_is_no_departure
     town = scenario("a b c d g     h", "abcdgh", nodes={"g": gate})
     assert town.best("ah") == town.best("ah", depart=datetime(2026, 3, 2, 12)) == "abcdgh"
     assert town.best("ah", depart=datetime(2026, 3, 2, 22)) is None
+
+
+@pytest.mark.parametrize(
+    ("tags", "passes"),
+    [
+        ({"barrier": "gate", "motor_vehicle:forward": "no"}, [False, True]),
+        ({"barrier": "lift_gate", "access:backward": "private"}, [True, False]),
+        ({"barrier": "bollard", "motorcar:backward": "yes"}, [False, True]),
+        ({"maxheight:forward": "1.5"}, [False, True]),
+        ({"barrier": "stile", "access": "yes"}, [False, False]),
+        ({"entrance": "yes", "locked": "yes"}, [False, False]),
+    ],
+)
+def test_a_node_in_each_direction(bypass, tags, passes):
+    town = bypass(node=tags)
+    assert ["b" in town.best(trip) for trip in ("yz", "zy")] == passes
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "tags"),
+    [
+        ("car", {"access:motorcar": "no"}),
+        ("car", {"motorcar:oneway": "-1"}),
+        ("car", {"width": "1.2;3"}),
+        ("truck", {"access:hgv": "no"}),
+        ("truck", {"hgv:maxweight": "7.5"}),
+        ("truck", {"maxweightrating:goods": "3.5"}),
+        ("truck", {"maxheight:legal": "3"}),
+    ],
+)
+def test_other_spellings_of_a_restriction(bypass, vehicle, tags):
+    assert bypass(tags, vehicle=vehicle).best("yz") == "yadecz"
+
+
+@pytest.mark.parametrize(
+    ("side_road", "through"), [("residential", "yadecz"), ("service", "yabcz")]
+)
+def test_a_locked_gate_drawn_on_a_junction(scenario, side_road, through):
+    ways = {"yab": {}, "bcz": {}, "bk": {"highway": side_road}, "adec": {}}
+    gate = {"barrier": "gate", "locked": "yes"}
+    town = scenario("y a b c z\n    k\n  d   e", ways, nodes={"b": gate})
+    assert [town.best(trip) for trip in ("yz", "yk", "kz")] == [through, "yabk", "kbcz"]

@@ -203,3 +203,54 @@ def test_malformed_relations_do_not_shut_a_junction(scenario, relations, reason)
 
 def test_a_member_that_an_editor_left_behind_does_not_spoil_a_relation(scenario):
     assert junction(scenario, ("sx nei", "x", "xw", "no_left_turn")).best("sw") != "sxw"
+
+
+@pytest.mark.parametrize("where", ["way", "node"])
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        ({"temporary:access": "no @ (2026 Jul 01-2026 Jul 31)"}, "ooox"),
+        ({"temporary:access": "no", "temporary:date_off": "2026-03-01"}, "ooxo"),
+        ({"temporary:motorcar": "no", "temporary:date_on": "2026-03-02"}, "xxox"),
+        ({"temporary:access": "no @ Jul", "access:conditional": "no @ Su"}, "ooxx"),
+        ({"temporary:access": "no"}, "xxxx"),
+        ({"barrier": "gate", "motorcar:conditional:forward": "no @ Su"}, "ooxo"),
+    ],
+)
+def test_other_spellings_of_a_timed_rule(bypass, where, tags, expected):
+    town = bypass(**{where: tags})
+    assert pattern(lambda moment: town.best("yz", depart=moment) == "yabcz") == expected
+
+
+@pytest.mark.parametrize("where", ["way", "gate"])
+def test_a_street_behind_one_for_local_traffic_can_be_reached(scenario, where):
+    rule = {"motor_vehicle:conditional": "destination @ Su"}
+    ways = {"xya": {}, "agh": {}, "hk": {}, "hic": {}, "cz": {}, "adec": {}}
+    ways |= {"agh": rule, "hic": rule} if where == "way" else {}
+    nodes = dict.fromkeys("gi", rule | {"barrier": "gate"}) if where == "gate" else {}
+    town = scenario("x y a g h i c z\n        k\n\n    d       e", ways, nodes=nodes)
+    trips = ("yk", "kz", "yz")
+    assert [town.best(trip, depart=SUNDAY_8) for trip in trips] == ["yaghk", "khicz", "yadecz"]
+    assert town.best("yz", depart=MONDAY_8) == "yaghicz"
+
+
+def test_a_road_that_an_unreadable_condition_closes_is_listed(bypass):
+    town = bypass({"access:conditional": "no @ (market days)"})
+    assert town.best("yz") == "yadecz"
+    assert "way 2 (access:conditional=no @ (market days))" in str(town.network.reading)
+
+
+@pytest.mark.parametrize(
+    ("place", "words"),
+    [
+        ({"node": {"barrier": "gate", "access:conditional": "no @ snow"}}, "closed when: snow"),
+        ({"node": {"barrier": "gate", "seasonal": "yes"}}, "some seasons"),
+        ({"node": {"ford": "yes"}}, "under water"),
+        ({"way": {"tidal": "yes"}}, "under water"),
+    ],
+)
+def test_a_closure_at_unknown_times_is_warned_of(bypass, place, words):
+    town = bypass(**place)
+    routes = town.routes("yz", k=1, depart=MONDAY_8)
+    assert town.spell(routes[0]) == "yabcz"
+    assert words in str(routes.warnings)

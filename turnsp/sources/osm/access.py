@@ -1,5 +1,6 @@
 """Who may use a way or pass a node: access tags, opening hours, and limits on size."""
 
+import math
 import re
 from collections.abc import Callable
 from functools import cache, partial
@@ -36,6 +37,7 @@ _DOUBTFUL_LIMITS = {
 }  # fmt: skip
 LIMIT_KEYS = tuple(f"max{quantity}" for quantity in _DOUBTFUL_LIMITS)
 _NO_LIMIT = {"none", "no", "default", "unsigned", "no_sign", "no_indications", "unlimited"}
+FLOOD_KEYS = ("ford", "tidal")
 _SEASONS = {"spring", "summer", "autumn", "winter"}
 
 
@@ -70,6 +72,8 @@ def permission(reader: TagReader, side: str, default: Access, *, general: Access
 def other_rules(reader: TagReader, side: str) -> list[Timeline]:
     """All else that can keep the vehicle off a way or a node."""
     rules = [*_limits(reader, side), *_opening_times(reader), *_lane_rules(reader, side)]
+    if any(reader.word(key) not in ("", "no") for key in FLOOD_KEYS):
+        reader.remarks["may be under water"] = None
     if reader.kind.modes[0] not in reader.tags:
         rules += [
             reader.timeline(_with_side(mode, side), partial(_read_access, reader), Access.OPEN)
@@ -112,17 +116,17 @@ def _read_access(reader: TagReader, key: str, value: str) -> Access:
 
 
 def _limits(reader: TagReader, side: str) -> list[Timeline]:
-    rules = []
+    rules, modes = [], (reader.kind.modes[0], *reader.kind.also_barred_by, *reader.kind.modes[1:])
     for root in LIMIT_KEYS:
         if root not in reader.roots:
             continue
         fits = partial(_fits, reader, root.removeprefix("max"))
-        legal = reader.timeline(key_family(root, reader.kind.modes, side), fits, Access.OPEN)
+        legal = reader.timeline(key_family(root, modes, side), fits, Access.OPEN)
         if any(reader.word(f"{root}:{who}") in _NO_LIMIT for who in ("destination", "delivery")):
             legal = tuple((when, max(access, Access.LOCAL)) for when, access in legal)
         rules += [legal, reader.timeline([f"{root}:physical"], fits, Access.OPEN)]
-    width = metres(reader.word("width")) if reader.kind.is_motorised else None
-    if width and width < size_of(reader.vehicle, "width"):
+    width = min(filter(None, map(metres, reader.word("width").split(";"))), default=math.inf)
+    if reader.kind.is_motorised and width < size_of(reader.vehicle, "width"):
         rules.append(always(Access.CLOSED))
     return rules
 

@@ -11,6 +11,7 @@ from turnsp.arrays import Floats, Longs
 from turnsp.roads.geometry import distance_m
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.roads.vehicle_kinds import MODES
+from turnsp.sources.osm.barriers import Barrier
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.ids import among
 from turnsp.sources.osm.opl import Relation
@@ -60,17 +61,17 @@ def sailing_speeds(crossings: Iterable[Crossing], way_id: Longs, length: Floats)
     return speed
 
 
-def without_ticket_gates(roads: Roads, barriers: dict[int, Passage]) -> dict[int, Passage]:
+def without_ticket_gates(roads: Roads, barriers: dict[int, Barrier]) -> dict[int, Barrier]:
     """A gate for customers beside a quay stops nobody who wants the ferry."""
     quays = np.unique(roads.tail[roads.links_with(LinkFlag.FERRY)])
     x, y, for_customers = roads.node_x, roads.node_y, Passage(Access.LOCAL)
-    gates = [node for node, passage in barriers.items() if passage == for_customers]
+    gates = [node for node, barrier in barriers.items() if {*barrier} == {for_customers}]
     at_quays = {
         roads.node_id.item(gate)
         for gate in np.flatnonzero(among(roads.node_id, gates))
         if (distance_m(x[quays], y[quays], x[gate], y[gate]) <= _TERMINAL_M).any()
     }
-    return {node: passage for node, passage in barriers.items() if node not in at_quays}
+    return {node: barrier for node, barrier in barriers.items() if node not in at_quays}
 
 
 def with_approaches_open(roads: Roads) -> Roads:

@@ -11,29 +11,33 @@ import numpy as np
 
 from turnsp.arrays import Array, Ints
 from turnsp.roads.roads import LinkFlag, NodeFlag, Roads
+from turnsp.sources.osm.barriers import Barrier
 from turnsp.sources.osm.ids import among
 from turnsp.sources.osm.patches import components
 from turnsp.sources.osm.tags import access_flags
-from turnsp.sources.osm.timelines import Access, Passage
-from turnsp.sources.osm.timetables import with_timetables
+from turnsp.sources.osm.timelines import Access
+from turnsp.sources.osm.timetables import LARGEST_ESTATE, with_timetables
 from turnsp.turns.rules import TurnRule
 
-_LARGEST_ESTATE = 1000  # links; more than that behind a gate is a town, and stays public
+_SHUT, _SHUT_AT_TIMES = "a barrier that is shut", "a barrier that is shut at times"
 
 
-def settle_gates(roads: Roads, barriers: dict[int, Passage]) -> tuple[Roads, list[TurnRule]]:
+def settle_gates(roads: Roads, barriers: dict[int, Barrier]) -> tuple[Roads, list[TurnRule]]:
     """The roads with their barriers, and the timed bans. `barriers` is by OSM node id."""
     nodes = np.flatnonzero(among(roads.node_id, barriers))
-    passages = {node: barriers[roads.node_id.item(node)] for node in nodes.tolist()}
+    found = {node: barriers[roads.node_id.item(node)] for node in nodes.tolist()}
+    passages = {node: each.forward for node, each in found.items() if each.forward == each.backward}
+    roads, rules = _settle_one_sided(roads, {n: b for n, b in found.items() if n not in passages})
     gates = {node: passage for node, passage in passages.items() if passage.access}
     node_flags = roads.node_flags.copy()
     node_flags[[*(passages.keys() - gates.keys())]] |= int(NodeFlag.BARRIER)
     if not gates:
-        return replace(roads, node_flags=node_flags), []
+        return replace(roads, node_flags=node_flags), rules
 
-    areas, link_flags = _Areas(roads, nodes), roads.link_flags.copy()
+    cuts = [node for node, each in passages.items() if each.access < Access.OPEN or each.timelines]
+    areas, link_flags = _Areas(roads, cuts), roads.link_flags.copy()
     area_flags = np.zeros(len(areas.link_count), np.uint16)
-    rules, timed_arms = [], []
+    timed_arms = []
     for node, passage in gates.items():
         arms = np.union1d(roads.links_into(node), roads.links_from(node))
         behind = areas.arms_behind(node, arms)
@@ -41,10 +45,16 @@ def settle_gates(roads: Roads, barriers: dict[int, Passage]) -> tuple[Roads, lis
         if not (len(behind) or (roads.link_flags[arms] & wanted == wanted).any()):
             node_flags[node] |= int(NodeFlag.BARRIER)
             continue
+        if len(behind) and wanted and not (roads.link_flags[behind] & int(LinkFlag.LOCAL)).all():
+            # A gate drawn on a junction shuts all its streets, unless it is that of a driveway.
+            outside = np.setdiff1d(roads.links_from(node), behind)
+            rules += [r for r in _bans(roads, outside, [""]) if r.links[0] not in behind]
         link_flags[behind] |= wanted
         area_flags[areas.estates(behind)] |= wanted
         if not len(behind):
-            rules += _timed_bans(roads, node, passage)
+            rules += _bans(roads, roads.links_from(node), passage.times_below(passage.access))
+            if caveat := passage._replace(timelines=()).timetable(passage.access):
+                timed_arms += [(link, caveat) for link in roads.links_from(node).tolist()]
         elif timetable := passage.timetable(max(passage.usual_access, Access.PRIVATE)):
             timed_arms += [(link, timetable) for link in behind.tolist()]
     link_flags |= area_flags[areas.of_link]
@@ -52,10 +62,29 @@ def settle_gates(roads: Roads, barriers: dict[int, Passage]) -> tuple[Roads, lis
     return with_timetables(roads, timed_arms), rules
 
 
+def _settle_one_sided(roads: Roads, barriers: dict[int, Barrier]) -> tuple[Roads, list[TurnRule]]:
+    """Where the directions differ, each puts its rule on the links that leave the node that way."""
+    link_flags, rules, timed = roads.link_flags.copy(), [], []
+    for node, barrier in barriers.items():
+        leaving = roads.links_from(node)
+        is_backward = roads.shapes.first[leaving] > roads.shapes.last[leaving]
+        sides = (leaving[~is_backward], leaving[is_backward])
+        if roads.way_id is None:  # a graph does not say which way its ways were drawn
+            sides = (leaving, leaving)
+        for passage, links in zip(barrier, sides, strict=True):
+            if not passage.access:
+                rules += _bans(roads, links, [""])
+                continue
+            link_flags[links] |= access_flags(passage.access)
+            if timetable := passage.timetable(max(passage.usual_access, Access.PRIVATE)):
+                timed += [(link, timetable) for link in links.tolist()]
+    return with_timetables(replace(roads, link_flags=link_flags), timed), rules
+
+
 class _Areas:
     """The parts that the network falls into when it is cut at barriers and at private roads."""
 
-    def __init__(self, roads: Roads, barrier_nodes: Array) -> None:
+    def __init__(self, roads: Roads, barrier_nodes: list[int]) -> None:
         assert roads.length is not None
         self.roads = roads
         is_cut = np.zeros(roads.node_count, np.bool_)
@@ -86,14 +115,15 @@ class _Areas:
     def estates(self, arms: Ints) -> Array:
         """The areas that these arms behind a gate lead to. A one-way arm may lead anywhere."""
         areas = self.of_link[arms[self.roads.twin[arms] >= 0]]
-        return areas[self.link_count[areas] <= _LARGEST_ESTATE]
+        return areas[self.link_count[areas] <= LARGEST_ESTATE]
 
 
-def _timed_bans(roads: Roads, node: int, passage: Passage) -> list[TurnRule]:
+def _bans(roads: Roads, leaving: Ints, times: list[str]) -> list[TurnRule]:
+    """On passing through a barrier onto these links."""
     return [
-        TurnRule((arriving, leaving), inf, "mapped", "a barrier that is shut at times", None, when)
-        for when in passage.times_below(passage.access)
-        for arriving in roads.links_into(node).tolist()
-        for leaving in roads.links_from(node).tolist()
-        if leaving != roads.twin[arriving]
+        TurnRule((arriving, link), inf, "mapped", _SHUT_AT_TIMES if when else _SHUT, None, when)
+        for when in times
+        for link in leaving.tolist()
+        for arriving in roads.links_into(roads.tail.item(link)).tolist()
+        if link != roads.twin[arriving]
     ]

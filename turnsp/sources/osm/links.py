@@ -15,7 +15,7 @@ from turnsp.sources.osm.ferries import sailing_speeds
 from turnsp.sources.osm.ids import among, repeated
 from turnsp.sources.osm.reader import OsmData
 from turnsp.sources.osm.slip_roads import capped_speeds
-from turnsp.sources.osm.tags import TURNING_PLACES, Road
+from turnsp.sources.osm.tags import Road, node_flags
 from turnsp.sources.osm.timetables import NEVER_CHANGES
 from turnsp.sources.osm.ways import Ways
 
@@ -44,7 +44,11 @@ def build_roads(data: OsmData, vehicle: Vehicle, barrier_ids: list[int]) -> Road
     point_id, lon, lat = ways.point_id[points], ways.lon[points], ways.lat[points]
     ends_run = np.append(starts_run[1:], True)
 
-    flags = {node: flag for node, tags in data.node_tags.items() if (flag := _node_flags(tags))}
+    flags = {
+        node: flag
+        for node, tags in data.node_tags.items()
+        if (flag := node_flags(tags.get("highway", "")))
+    }
     vias = [ref for r in data.restrictions for kind, ref, _ in r.members if kind == "n"]
     is_cut = starts_run | ends_run | repeated(point_id)
     is_cut |= among(point_id, [*flags, *vias, *barrier_ids])
@@ -208,26 +212,19 @@ def _signposts(
     listed = [numbers.setdefault(s, len(numbers)) for pair in data.ways.signposts for s in pair]
     link_signpost = np.array(listed, np.int32).reshape(-1, 2)[signs, side]
     exits = {
-        node: tags["ref"]
+        node: tags
         for node, tags in data.node_tags.items()
-        if tags.get("highway") == "motorway_junction" and "ref" in tags
+        if tags.get("highway") == "motorway_junction"
     }
     for link in np.flatnonzero(among(slips_off, exits)):
         signpost = data.ways.signposts[signs[link]][side[link]]
+        junction = exits[slips_off.item(link)]
         signpost = signpost._replace(
-            exit_number=signpost.exit_number or exits[slips_off.item(link)]
+            exit_number=signpost.exit_number or junction.get("ref", ""),
+            destination=signpost.destination or junction.get("exit_to", ""),
         )
         link_signpost[link] = numbers.setdefault(signpost, len(numbers))
     return link_signpost, tuple(numbers)
-
-
-def _node_flags(tags: Tags) -> int:
-    kind = tags.get("highway")
-    return (
-        NodeFlag.SIGNAL * (kind == "traffic_signals")
-        | NodeFlag.TURNING_CIRCLE * (kind in TURNING_PLACES)
-        | NodeFlag.MINI_ROUNDABOUT * (kind == "mini_roundabout")
-    )
 
 
 def _by_node(node_id: Longs, flags: dict[int, int]) -> Bytes:

@@ -21,7 +21,6 @@ from turnsp.sources.osm.links import build_roads
 from turnsp.sources.osm.reader import OsmData, read_osm
 from turnsp.sources.osm.restrictions import first_few, resolve_restrictions
 from turnsp.sources.osm.timetables import with_a_timetable_for_each_zone
-from turnsp.sources.osm.ways import Ways
 from turnsp.trips.network_cache import cached
 from turnsp.turns.movements import find_movements
 from turnsp.turns.rules import TurnPolicy, TurnRule
@@ -53,7 +52,7 @@ def _build(path: Path, vehicle: Vehicle) -> Network:
         restriction_count=len(data.restrictions),
         skipped_relations=skipped,
         warnings=(*warnings, *_cautions(roads, barrier_bans)),
-        reading=(*data.notes, *_summary(roads, data), *_doubts(data.ways, node_doubts)),
+        reading=(*data.notes, *_summary(roads, data), *_doubts(data, node_doubts)),
     )
 
 
@@ -108,15 +107,12 @@ def _summary(roads: Roads, data: OsmData) -> list[str]:
     return sentences
 
 
-def _doubts(ways: Ways, node_doubts: dict[int, dict[str, str]]) -> list[str]:
-    doubtful = np.array([bool(road.doubts) for road in ways.roads])[ways.road]
-    found = [
-        (f"way {ways.id[way]}", ways.roads[ways.road[way]].doubts[0])
-        for way in np.flatnonzero(doubtful)
-    ]
-    for node in np.unique(ways.point_id[among(ways.point_id, node_doubts)]).tolist():
+def _doubts(data: OsmData, node_doubts: dict[int, dict[str, str]]) -> list[str]:
+    found = [(f"way {way}", doubt) for way, doubt in sorted(data.way_doubts.items())]
+    points = data.ways.point_id
+    for node in np.unique(points[among(points, node_doubts)]).tolist():
         found.append((f"node {node}", next(iter(node_doubts[node].items()))))
     if not found:
         return []
     listed = first_few([f"{name} ({key}={value})" for name, (key, value) in found])
-    return [f"{len(found):,} tag(s) cannot be read, and permit nothing: {listed}."]
+    return [f"{len(found):,} tag(s) cannot be read, and lift no restriction: {listed}."]

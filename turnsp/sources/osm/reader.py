@@ -23,6 +23,7 @@ class OsmData(NamedTuple):
     ways: Ways
     closed_ways: ClosedWays
     closed_tags: dict[int, str]
+    way_doubts: dict[int, tuple[str, str]]
     node_tags: dict[int, Tags]
     restrictions: list[Relation]
     crossings: list[Crossing]  # the later overrides the earlier

@@ -3,19 +3,19 @@
 from functools import cache, partial
 from typing import NamedTuple
 
-from turnsp.roads.roads import LinkFlag
+from turnsp.roads.roads import LinkFlag, NodeFlag
 from turnsp.roads.timed import LinkTimetable
 from turnsp.roads.vehicle import Vehicle
 from turnsp.roads.vehicle_kinds import FERRY_KMH, UNPAVED_SURFACES
-from turnsp.sources.osm.access import LIMIT_KEYS, key_family, other_rules, permission
+from turnsp.sources.osm.access import FLOOD_KEYS, LIMIT_KEYS, key_family, other_rules, permission
 from turnsp.sources.osm.conditional import Tags
 from turnsp.sources.osm.ferries import FERRY_ROUTES
 from turnsp.sources.osm.one_ways import SIDES, one_way_rules
 from turnsp.sources.osm.quantities import seconds, speed_limit
+from turnsp.sources.osm.spellings import respelled
 from turnsp.sources.osm.timelines import Access, TagReader, Timeline, always, passage
 
-TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
-
+_TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
 _NO = ("", "no", "none", "false", "0")
 _OUT_OF_USE = ("impassable", "construction", "proposed", "disused", "abandoned")
 _PATHS = ("footway", "path", "cycleway", "pedestrian")
@@ -44,6 +44,10 @@ class Road(NamedTuple):
     backward: Direction
     doubts: tuple[tuple[str, str], ...]  # tags that could not be read
 
+    @property
+    def is_open(self) -> bool:
+        return bool(self.forward.access or self.backward.access)
+
 
 @cache
 def closing_keys(vehicle: Vehicle) -> tuple[str, ...]:
@@ -51,7 +55,7 @@ def closing_keys(vehicle: Vehicle) -> tuple[str, ...]:
     kind = vehicle.definition
     keys = (
         "highway", "route", "ferry", "area", "access", *kind.modes, *kind.also_barred_by,
-        *LIMIT_KEYS, "smoothness", "status", *_OUT_OF_USE,
+        *LIMIT_KEYS, "smoothness", "status", *_OUT_OF_USE, "temporary", "oneway=reversible",
     )  # fmt: skip
     if kind.is_motorised:
         return (*keys, "service", "hov", "width", "4wd_only")
@@ -65,6 +69,7 @@ def road_keys(vehicle: Vehicle) -> tuple[str, ...]:
     keys = (
         *closing_keys(vehicle), "man_made", "junction", "oneway", "surface", "tracktype",
         "opening_hours", "seasonal", "ice_road", "winter_road", "toll", "tunnel", "bridge",
+        *FLOOD_KEYS,
     )  # fmt: skip
     if kind.is_motorised:
         return (*keys, "maxspeed", "turn:lanes")
@@ -72,7 +77,8 @@ def road_keys(vehicle: Vehicle) -> tuple[str, ...]:
 
 
 def read_road(tags: Tags, vehicle: Vehicle) -> Road | None:
-    """How a vehicle may use a way, or None if it never may."""
+    """How a vehicle may use a way, or None if it is no road for it at all."""
+    tags = respelled(tags)
     reader = TagReader(tags, vehicle)
     road_class = _road_class(reader)
     if road_class is None or _is_impassable(reader):
@@ -100,10 +106,16 @@ def read_road(tags: Tags, vehicle: Vehicle) -> Road | None:
         timetable = whole.timetable(untimed, speeds)
         directions.append(Direction(whole.access, speeds[0][1], flags | own_flags, timetable))
     forward, backward = directions
-    if not (forward.access or backward.access):
-        return None
     dislike = _dislike(reader, road_class)
     return Road(road_class, dislike, forward, backward, tuple(reader.doubts.items()))
+
+
+def node_flags(highway: str) -> int:
+    return (
+        NodeFlag.SIGNAL * (highway == "traffic_signals")
+        | NodeFlag.TURNING_CIRCLE * (highway in _TURNING_PLACES)
+        | NodeFlag.MINI_ROUNDABOUT * (highway == "mini_roundabout")
+    )
 
 
 def access_flags(access: Access) -> int:

@@ -49,6 +49,7 @@ class SortedWays(NamedTuple):
     open: Ways
     closed: ClosedWays
     closed_tags: dict[int, str]  # of every closed way, as OPL
+    doubts: dict[int, tuple[str, str]]  # by way, open or closed: a tag that could not be read
 
 
 def sort_ways(
@@ -69,7 +70,10 @@ def sort_ways(
     road_of = {way: by_tags[tags] for way, tags in lines.tags.items()}
     road_of |= {way: number(tags) for way, tags in ferries.items()}
 
-    closed = {way: lines.tags[way] for way, road in road_of.items() if road < 0}
+    shut = {-1, *(number for number, road in enumerate(roads) if not road.is_open)}
+    closed = {way: lines.tags[way] for way, road in road_of.items() if road in shut}
+    doubtful = {number: road.doubts[0] for number, road in enumerate(roads) if road.doubts}
+    doubts = {way: doubtful[road] for way, road in road_of.items() if road in doubtful}
     classes = STREET_CLASSES if vehicle.definition.is_motorised else HIGHWAY_CLASSES
     missed: dict[int, Tags] = {
         way: {**opl.all_tags(tags), **ferries.get(way, {})}
@@ -79,14 +83,14 @@ def sort_ways(
     ids = sorted(road_of.keys() - closed.keys())
     road = np.array([road_of[way] for way in ids], np.int32)
     ways = _gather(source, lines, ids, road, roads)
-    return SortedWays(ways, _gather_closed(lines, missed, vehicle), closed)
+    return SortedWays(ways, _gather_closed(lines, missed, vehicle), closed, doubts)
 
 
 def _gather_closed(lines: WayLines, tags_of: dict[int, Tags], vehicle: Vehicle) -> ClosedWays:
     names, keys = [], closing_keys(vehicle)
     for way, tags in tags_of.items():
         name = f"{tags['name']}, way {way}" if "name" in tags else f"way {way}"
-        pairs = (f"{key}={tags[key]}" for key in tags if key.startswith(keys))
+        pairs = (pair for pair in map("=".join, tags.items()) if pair.startswith(keys))
         names.append(f"{name}: {', '.join(pairs)}")
     nodes = [lines.nodes[way] for way in tags_of]
     return ClosedWays(tuple(names), _first_points(nodes), opl.parse_points(nodes)[0])
