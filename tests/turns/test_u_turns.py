@@ -7,6 +7,7 @@ import pytest
 
 from tests.sources.osm.test_osm_rules import ONE_WAY
 from tests.turns.test_turn_inference import AVENUE, spots
+from turnsp.turns.u_turns import Spot
 
 # A left turn from s to w is banned. Of the side streets, b's is 20 m on, and c's 100 m.
 BLOCK = """
@@ -110,3 +111,10 @@ def test_a_pedestrian_turns_freely(scenario):
     route = town.routes("sw")[0]
     assert town.spell(route) == "sxw"
     assert route.duration_s == pytest.approx(route.length_m / (5 / 3.6))
+
+
+@pytest.mark.parametrize(("highway", "seconds"), [("residential", 30), ("secondary", 60)])
+def test_turning_round_takes_longer_on_a_main_road(scenario, highway, seconds):
+    turns = scenario("a b c\n  d", {"abc": {"highway": highway}, "bd": {}}).network.turns
+    at_junction = turns.table.cost[turns.table.spot == Spot.JUNCTION]
+    assert at_junction.max() == seconds

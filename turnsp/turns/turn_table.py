@@ -95,7 +95,9 @@ def _delays_s(roads: Roads, movements: Movements, spot: Bytes, across: Bools) ->
     ring = roads.links_with(LinkFlag.ROUNDABOUT)
     delay[ring[source]] = 0.0
     delay[~ring[source] & ring[target]] = costs.enter_roundabout
-    delay[kind == Kind.U_TURN] = costs.u_turn
+    # On a main road a driver needs a gap in both streams, and would sooner go round the block.
+    u_turn = costs.u_turn * np.where(roads.rank[source] <= _MAIN_ROAD_RANK, 2, 1)
+    delay = np.where(kind == Kind.U_TURN, u_turn, delay)
     if roads.vehicle.definition.needs_room_to_turn:
         is_small = roads.nodes_with(NodeFlag.MINI_ROUNDABOUT)[node]
         has_room = (spot == Spot.TURNING_CIRCLE) & ~is_small
