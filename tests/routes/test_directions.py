@@ -177,3 +177,18 @@ def test_steps_add_up(vehicle):
             assert sum(step.distance_m for step in route.steps) == pytest.approx(route.length_m)
             assert {step.kind for step in route.steps} <= kinds
             assert [step.kind for step in route.steps].count("U-turn") == route.u_turns
+
+
+def test_an_exit_signed_on_its_junction(scenario):
+    ways = {"abc": {"highway": "motorway"}, "bd": {"highway": "motorway_link", "oneway": "yes"}}
+    junction = {"highway": "motorway_junction", "ref": "7", "exit_to": "Aby;Beck"}
+    town = scenario("a   b         c\n          d", ways, nodes={"b": junction})
+    step = town.routes("ad")[0].steps[1]
+    assert str(step) == "Take exit 7 on the right towards Aby, Beck"
+
+
+def test_staying_on_a_road_whose_slip_roads_have_its_class_needs_no_step():
+    network = turnsp.load("coquimbo")
+    route = turnsp.alternatives(network, (-29.9045, -71.2489), (-29.9594, -71.3354), k=1)[0]
+    on_it = [step.manoeuvre for step in route.steps if step.street == "Ruta 5 Norte"]
+    assert on_it == ["turn left", "roundabout"]

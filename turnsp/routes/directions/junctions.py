@@ -44,6 +44,10 @@ def is_slip(roads: Roads, link: int) -> bool:
     return roads.class_names[roads.road_class[link]].endswith("_link")
 
 
+def _marks_slip_roads(roads: Roads) -> bool:
+    return any(name.endswith("_link") for name in roads.class_names)
+
+
 def is_driveway(roads: Roads, link: int) -> bool:
     """Nobody takes one for a street, though a street may be closed to through traffic too."""
     name = roads.class_names[roads.road_class[link]]
@@ -144,6 +148,8 @@ class Junction:
             return its >= own + STRAIGHT_DEGREES
         if its > _FORK_DEGREES:
             return stays or lead >= 0 or its > _SIDE_ROAD_DEGREES
+        if stays and not roads.street[other] and not _marks_slip_roads(roads):
+            return True  # the nameless branch is a slip road in all but its class
         if is_slip(roads, before) or (lead == 0 and roads.rank[before] <= _FAST_RANK):
             return False
         if lead > 0 and is_slip(roads, other):
