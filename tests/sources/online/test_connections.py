@@ -34,6 +34,10 @@ def failure():
         ('{"elements": [{"type": "no', "makes no sense"),
         ('{"elements": [{"type": "node", "lat": 1}]}', "makes no sense"),
         ("{}", "makes no sense"),
+        ('{"elements": null}', "makes no sense"),
+        ('<?xml version="1.0"?><osm version="0.6"/>', "sent XML"),
+        ((301, {"Location": "http://["}), "has moved"),
+        ('{"remark": "runtime error: no disk", "elements": []}', "no disk"),
         ({"remark": "runtime error: the database is locked"}, "the database is locked"),
     ],
 )

@@ -5,7 +5,6 @@ import re
 import time
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
-from urllib.parse import urlparse
 
 import requests
 from urllib3.exceptions import ProtocolError, ReadTimeoutError
@@ -34,9 +33,9 @@ def of_status(service: Service, host: str, reply: requests.Response) -> Download
         state = "is too busy" if status == 504 else "is out of service for now"
         return BusyError(host, f"{state} ({status})", _retry_after_s(reply))
     if reply.is_redirect:
-        moved_to = urlparse(reply.headers["Location"])
+        moved_to = reply.headers["Location"].partition("?")[0]
         return DownloadError(
-            f"{host} has moved ({status}) to {moved_to._replace(query='').geturl()[:200]}. "
+            f"{host} has moved ({status}) to {moved_to[:200]}. "
             f"If you trust that address, put it in {variable}."
         )
     explanations = {
@@ -80,6 +79,8 @@ def of_exception(host: str, error: OSError) -> DownloadError:
 
 def of_content(service: Service, host: str, start: bytes) -> DownloadError:
     """For a reply that calls itself a success, and is not what was asked for."""
+    if b"<osm " in start:
+        return DownloadError(f"{host} sent XML, not JSON. Check {url_variable(service)}.")
     if start.lstrip().startswith(b"<"):
         return DownloadError(
             f"{host} sent a web page instead of data. If this network has a log-in page, sign in "

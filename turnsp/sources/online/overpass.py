@@ -29,6 +29,8 @@ _MOST_HALVINGS = 5
 _KEPT_FOR_S = 24 * 3600
 _CACHE_BYTES = 1_000_000_000
 _REMARK = re.compile(rb'\]\s*,\s*"remark"\s*:\s*("(?:[^"\\]|\\.)*")\s*\}\s*\Z')
+_EARLY_REMARK = re.compile(rb'"remark"\s*:\s*("(?:[^"\\]|\\.)*")(?=.*"elements")', re.DOTALL)
+_ELEMENTS = re.compile(rb'"elements"\s*:\s*\[')
 _TOO_HEAVY = re.compile(r"Query timed out|out of memory")
 _ROADS, _RESTRICTIONS = "roads", "turn restrictions"
 
@@ -132,7 +134,7 @@ class _Job:
         reply.seek(max(reply.seek(0, os.SEEK_END) - 4096, 0))
         end = reply.read()
         reply.seek(0)
-        found = _REMARK.search(end)
+        found = _REMARK.search(end) or _EARLY_REMARK.search(start)
         remark = json.loads(found[1].decode(errors="replace"), strict=False) if found else ""
         if b"Dispatcher_Client" in end and (remark or start.lstrip().startswith(b"<")):
             raise failures.BusyError(host, "is too busy")
@@ -143,7 +145,7 @@ class _Job:
                 f"{host} gave up part-way ({remark[:200]}). Try again later, or load an extract."
             )
         try:
-            if b'"elements"' not in start:
+            if not _ELEMENTS.search(start):
                 raise ValueError("no elements")
             self.objects.add(json_elements(reply))
         except MALFORMED as error:
