@@ -177,7 +177,7 @@ def test_barriers_timed_roads_and_implied_one_ways_count():
 
 def test_closed_edges_are_reported():
     warning = turnsp.from_networkx(triangle({"highway": "steps"})).warnings[-1]
-    assert "4 edge(s) are closed to a car, and were left out (steps)" in warning
+    assert "4 edges are closed to a car, and left out (steps)" in warning
     with pytest.raises(turnsp.InputError, match="vehicle='foot'"):
         turnsp.from_networkx(triangle({"highway": "footway"}).subgraph([1, 2, 3]))
 

@@ -35,7 +35,7 @@ from turnsp.sources.osm.tags import node_flags
 from turnsp.sources.osm.timetables import NEVER_CHANGES, with_a_timetable_for_each_zone
 from turnsp.sources.osm.transfer import with_restrictions_of
 from turnsp.sources.planning.node_table import LARGEST_COORDINATE, choose_crs, parse_line
-from turnsp.tables import listed
+from turnsp.tables import counted, listed
 from turnsp.turns.edits import Turn
 from turnsp.turns.rules import TurnPolicy, TurnRule
 from turnsp.turns.turns import Turns
@@ -199,8 +199,8 @@ def _vehicle_warnings(roads: Roads, edges: list[_Edge], closed: Counter[str]) ->
     if closed:
         classes = listed((name for name, _ in closed.most_common()), 5)
         warnings.append(
-            f"{closed.total():,} edge(s) are closed to a {kind.noun}, and were left out "
-            f"({classes}). Choose another vehicle to use them."
+            f"{counted(closed.total(), 'edge is', 'edges are')} closed to a {kind.noun}, and left "
+            f"out ({classes}). Choose another vehicle to use them."
         )
     if roads.vehicle.kind != "car" and not {*roads.class_names} & {*OSM_CLASSES}:
         warnings.append(f"The graph has no highway tags, so a {kind.noun} may use every edge.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from turnsp.sources.osm.file_elements import KINDS, Element
 from turnsp.sources.osm.file_writing import Collection
+from turnsp.tables import counted
 
 _NO_NODES = (
     "The ways carry their own coordinates and the file has no nodes, so gates, bollards and "
@@ -48,8 +49,8 @@ def _latest(read: Callable[[], Iterator[Element]], notes: list[str]) -> Iterator
     is_older = is_outdone[order[:-1]] & (versions[order[:-1]] > 0) & (np.diff(versions[order]) > 0)
     if older := np.count_nonzero(is_older):
         notes.append(
-            f"The file holds history. Its latest state is used, and not {older:,} earlier "
-            "version(s)."
+            "The file holds history. Its latest state is used, and not "
+            f"{counted(older, 'earlier version')}."
         )
     deleted = 0
     for element in compress(read(), (~is_outdone).tolist()):
@@ -58,7 +59,7 @@ def _latest(read: Callable[[], Iterator[Element]], notes: list[str]) -> Iterator
         else:
             deleted += 1
     if deleted:
-        notes.append(f"{deleted:,} object(s) are marked as deleted, and are left out.")
+        notes.append(f"{counted(deleted, 'object is', 'objects are')} left out as deleted.")
 
 
 def _with_nodes_of_ways(elements: Iterable[Element], notes: list[str]) -> Iterator[Element]:

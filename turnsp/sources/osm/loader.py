@@ -21,6 +21,7 @@ from turnsp.sources.osm.links import build_roads
 from turnsp.sources.osm.reader import OsmData, read_osm
 from turnsp.sources.osm.restrictions import first_few, resolve_restrictions
 from turnsp.sources.osm.timetables import with_a_timetable_for_each_zone
+from turnsp.tables import counted
 from turnsp.trips.network_cache import cached
 from turnsp.turns.movements import find_movements
 from turnsp.turns.rules import TurnPolicy, TurnRule
@@ -93,17 +94,17 @@ def _summary(roads: Roads, data: OsmData) -> list[str]:
     assert roads.way_id is not None
     noun = roads.vehicle.definition.noun
     sentences = [
-        f"{count_distinct(roads.way_id):,} way(s) are open to a {noun}, "
-        f"and {len(data.closed_tags):,} are not."
+        f"{counted(count_distinct(roads.way_id), 'way is', 'ways are')} open to a {noun}, "
+        f"and {counted(len(data.closed_tags), 'is', 'are')} not."
     ]
     timed = np.zeros(0, np.int32) if roads.link_timetable is None else roads.link_timetable
     for links, words in (
         (roads.links_with(LinkFlag.PRIVATE), "private, and may only start or end a trip"),
-        (roads.links_with(LinkFlag.FERRY), "ferries; waiting for one is not counted"),
-        (timed, "timed; with no departure time, their plain tags hold"),
+        (roads.links_with(LinkFlag.FERRY), "sailed by a ferry; waiting for it is not counted"),
+        (timed, "timed; with no departure time, the plain tags hold"),
     ):
         if count := count_distinct(roads.way_id[np.flatnonzero(links)]):
-            sentences.append(f"{count:,} way(s) are {words}.")
+            sentences.append(f"{counted(count, 'way is', 'ways are')} {words}.")
     return sentences
 
 
@@ -115,4 +116,4 @@ def _doubts(data: OsmData, node_doubts: dict[int, dict[str, str]]) -> list[str]:
     if not found:
         return []
     listed = first_few([f"{name} ({key}={value})" for name, (key, value) in found])
-    return [f"{len(found):,} tag(s) cannot be read, and lift no restriction: {listed}."]
+    return [f"{counted(len(found), 'tag')} cannot be read, and will lift no restriction: {listed}."]

@@ -15,6 +15,7 @@ from turnsp.sources.osm.reader import OsmData
 from turnsp.sources.osm.tags import read_road
 from turnsp.sources.osm.timelines import Access
 from turnsp.sources.osm.times import Sign, read_signs
+from turnsp.tables import counted
 from turnsp.turns.movements import Kind, Movements
 from turnsp.turns.rules import SkippedRelation, TurnRule
 
@@ -94,15 +95,15 @@ def _contradictions(
 def _warnings(signs_of: dict[int, list[Sign]]) -> tuple[str, ...]:
     signs = [(number, sign) for number, signs in signs_of.items() for sign in signs]
     found = {
-        "have a condition that cannot be read, and so apply as if it held": [
+        "will apply as if a condition held, because it cannot be read": [
             f"{number} ({sign.unreadable})" for number, sign in signs if sign.unreadable
         ],
-        "depend on school holidays, which are not known, so they apply whenever they might": [
+        "will apply whenever school holidays might require it, as their dates are not known": [
             str(number) for number, sign in signs if mentions_school_holidays(sign.when)
         ],
     }
     return tuple(
-        f"{len(items)} turn ban(s) {trouble}: relation {first_few(items)}."
+        f"{counted(len(items), 'turn ban')} {trouble}: relation {first_few(items)}."
         for trouble, items in found.items()
         if items
     )
