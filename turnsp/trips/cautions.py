@@ -62,7 +62,8 @@ def _timed_warnings(
     if not rules:
         return []
     named = _first_few(rules, "; ")
-    if has_clock:
+    used = np.unique(timetable[np.concatenate(marked)]).tolist()
+    if has_clock or not any(roads.timetables[number].schedules for number in used):
         return [f"{_which(marked)} a road that may not be open to you ({named})."]
     return [
         f"{_which(marked)} a road with timed rules ({named}). With no departure time, it is "

@@ -65,7 +65,10 @@ def _stages(turns: Turns) -> Iterator[tuple[Arcs, Ints, str]]:
         f"no road or ferry that is open to this vehicle joins them.{beyond} Choose other points",
     )
     yield stage(source, target, links, "one-way roads keep them apart. Choose other points")
-    for flag, what in ((NodeFlag.CENTROID, "a zone centroid"), (NodeFlag.BARRIER, "a barrier")):
+    for flag, what in (
+        (NodeFlag.CENTROID, "a zone centroid"),
+        (NodeFlag.BARRIER, "a barrier or size limit"),
+    ):
         passes = ~roads.nodes_with(flag)[roads.head[source]]
         source, target = source[passes], target[passes]
         yield stage(source, target, links, f"every way passes through {what}. Choose other points")
