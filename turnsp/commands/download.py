@@ -13,6 +13,7 @@ from turnsp.commands.printing import say, warn
 from turnsp.errors import InputError
 from turnsp.roads.vehicle import Vehicle
 from turnsp.sources.online.progress import Progress, once_a_stage
+from turnsp.tables.phrases import counted
 from turnsp.tables.points import parse_point
 
 
@@ -44,8 +45,8 @@ def download(
     say(network.reading[0])
     warn(network.warnings)
     say(
-        f"Wrote {output}: {network.roads.link_count:,} links and {network.restriction_count:,} "
-        f"turn restrictions. {network.roads.attribution}."
+        f"Wrote {output}: {counted(network.roads.link_count, 'link')} and "
+        f"{counted(network.restriction_count, 'turn restriction')}. {network.roads.attribution}."
     )
 
 

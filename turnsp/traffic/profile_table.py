@@ -111,7 +111,7 @@ def _hold_until_next(day: Ints) -> None:
 
 def _series(roads: Roads, rows: ProfileRows, schedules: Ints, in_force: Ints) -> tuple[Ints, Array]:
     """Each link's row among the distinct series of factors, and those series."""
-    is_complete = (in_force >= 0).all(axis=1)
+    is_complete = in_force.min(axis=1) >= 0
     for level in range(1, schedules.shape[1]):
         schedules[is_complete[schedules[:, level]], :level] = -1
 
