@@ -16,7 +16,7 @@ from turnsp.settings import Settings
 from turnsp.trips.trip import Trip
 
 _SWAPS, _PENALTY_IN_A_SWAP = 4, 3.0
-_PENALTY_WORTH_RECONSIDERING = 1.5
+_PENALTY_WORTH_RECONSIDERING, _SECOND_THOUGHTS = 1.5, 2
 
 
 def choose_routes(trip: Trip, settings: Settings) -> Outcome:
@@ -25,11 +25,12 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     selection = Selection(trip, settings, settings.max_stretch)
     terms = selection.terms(settings.max_overlap, settings.max_stretch, settings.gentle_penalty)
     paths = _fill_up(selection, terms, settings.k)
-    if len(paths) > 2 and settings.gentle_penalty > _PENALTY_WORTH_RECONSIDERING:
-        _reconsider(selection, terms)
-        paths = _fill_up(selection, terms, settings.k)
     if 1 < len(paths) < settings.k:
         paths = _make_room(selection, terms, settings)
+    if len(paths) > 2 and settings.gentle_penalty > _PENALTY_WORTH_RECONSIDERING:
+        for _ in range(_SECOND_THOUGHTS):
+            _reconsider(selection, terms)
+        paths = _fill_up(selection, terms, settings.k)
     reason = StopReason.FOUND_ALL if len(paths) == settings.k else _limit(selection, terms, paths)
     selection.clear()
     return Outcome([paths[0], *sorted(paths[1:], key=rank_order)], reason)
