@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import compiler, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,16 +21,18 @@ _SHARED_SOURCES = [
     *sorted(_PACKAGE.glob("methods/*/*.py")),
     _PACKAGE / "turns" / "graph.py",
     _PACKAGE / "structs.py",
+    _PACKAGE / "compiled.py",
 ]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:8]
 
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _NUMBERS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 
 def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_DIGEST}"  # the cache file is named after this
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+    options = _OPTIONS | options
     try:
         # With a read-only install, numba caches in the user's cache folder instead.
         compiled = numba.njit(cache=not options.get("no_cpython_wrapper"), **options)(function)
@@ -51,6 +53,33 @@ def _compile_once(compiled: Any, annotations: list[Any]) -> None:
     compiled.get_call_template = annotated_template
 
 
+class _ForCallersOnly(compiler.Compiler):  # type: ignore[misc]
+    """Neither optimises a function nor makes its machine code: each caller does, for its copy."""
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+
+        def keep_for_linking() -> None:
+            library._shared_module = library._final_module.clone()
+            for module, linkage in (
+                (library._shared_module, "linkonce_odr"),
+                (library._final_module, "available_externally"),
+            ):
+                for each in module.functions:
+                    if not each.is_declaration and each.linkage.name in _EXPORTED:
+                        each.linkage = linkage
+
+        # These are numba's private names. If one goes, compiling is slower and no less right.
+        if all(hasattr(library, name) for name in ("_shared_module", "_final_module")):
+            library._optimize_final_module = keep_for_linking
+        self.state.library = library
+        return super().compile_extra(function)
+
+
+_EXPORTED = ("external", "linkonce_odr")
+_LEAF = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _ForCallersOnly}
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use. Kernels release the GIL and do not check bounds."""
     return _compile(function)
@@ -66,12 +95,12 @@ def leaf_kernel(function: Function) -> Function:
 
     Counting references to the arrays in a tuple would cost more than such a function's own work.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, **_LEAF)
 
 
 def inline_kernel(function: Function) -> Function:
     """A leaf kernel for an innermost loop, pasted into its callers."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, **_LEAF, forceinline=True)
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]
