@@ -26,8 +26,8 @@ def turn_sources(graph: Graph) -> Ints:
 
 def turn_arcs(graph: Graph, link_cost: Floats) -> tuple[Arcs, Arcs]:
     """Forward and backward arcs, at what they cost with no departure time."""
-    forward = _room(len(graph.state_link), len(graph.turn_to))
-    forward = Arcs(graph.first_turn, graph.turn_to, forward.cost, forward.turn)
+    cost = np.empty(len(graph.turn_to), np.float32)
+    forward = Arcs(graph.first_turn, graph.turn_to, cost, np.empty_like(graph.turn_to))
     _price(graph, Costs(link_cost), forward)
     return forward, reversed_arcs(forward)
 
@@ -38,14 +38,10 @@ def arcs_from(source: Ints, target: Ints, cost: Singles, state_count: int) -> Ar
 
 
 def reversed_arcs(arcs: Arcs) -> Arcs:
-    backward = _room(len(arcs.first) - 1, len(arcs.other))
+    other, turn = np.empty_like(arcs.other), np.empty_like(arcs.turn)
+    backward = Arcs(np.zeros_like(arcs.first), other, np.empty_like(arcs.cost), turn)
     _reverse(arcs, backward)
     return backward
-
-
-def _room(states: int, arcs: int) -> Arcs:
-    other, turn = np.empty((2, arcs), np.int32)
-    return Arcs(np.zeros(states + 1, np.int32), other, np.empty(arcs, np.float32), turn)
 
 
 @kernel
