@@ -3,9 +3,10 @@
 import hashlib
 import logging
 from collections.abc import Callable
+from functools import cache, wraps
 from inspect import signature
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import compiler, event
@@ -38,8 +39,12 @@ def _compile(function: Function, **options: Any) -> Function:
         compiled = numba.njit(cache=not options.get("no_cpython_wrapper"), **options)(function)
     except RuntimeError:  # nowhere at all to write
         compiled = numba.njit(**options)(function)
-    _compile_once(compiled, [p.annotation for p in signature(function).parameters.values()])
+    _compile_once(compiled, _annotations(function))
     return compiled
+
+
+def _annotations(function: Function) -> list[Any]:
+    return [parameter.annotation for parameter in signature(function).parameters.values()]
 
 
 def _compile_once(compiled: Any, annotations: list[Any]) -> None:
@@ -80,14 +85,37 @@ _EXPORTED = ("external", "linkonce_odr")
 _LEAF = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _ForCallersOnly}
 
 
+def _numba_type(annotation: Any) -> Any:
+    """That of a number, a struct or a named tuple of those. An array's depends on its layout."""
+    if hasattr(annotation, "_fields"):
+        members = [*map(_numba_type, annotation.__annotations__.values())]
+        return numba.types.BaseTuple.from_types(members, annotation)
+    return _NUMBERS.get(annotation) or getattr(annotation, "_numba_type_", None)
+
+
+def _entry(function: Function, **options: Any) -> Function:
+    """Numba takes a microsecond to find each struct's type, so go by the annotations instead."""
+    kinds = tuple(map(_numba_type, _annotations(function)))
+    if None in kinds:
+        return _compile(function, **options)
+    dispatcher: Any = _compile(function, _nrt=False, **options)
+    machine_code = cache(lambda: dispatcher.compile(kinds))
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return machine_code()(*arguments)
+
+    return cast(Function, call)
+
+
 def kernel(function: Function) -> Function:
-    """Compile on first use. Kernels release the GIL and do not check bounds."""
-    return _compile(function)
+    """For Python to call, with no keywords. It releases the GIL and does not check bounds."""
+    return _entry(function)
 
 
 def brief_kernel(function: Function) -> Function:
     """A kernel that is done in microseconds. It keeps the GIL: handing it over takes longer."""
-    return _compile(function, nogil=False)
+    return _entry(function, nogil=False)
 
 
 def leaf_kernel(function: Function) -> Function:

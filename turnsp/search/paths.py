@@ -5,18 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Floats, Ints, Longs
-from turnsp.compiled import brief_kernel
-from turnsp.search.landmarks import UNREACHABLE
+from turnsp.compiled import brief_kernel, kernel
 from turnsp.search.link_search import search
-from turnsp.search.pockets import DEAD_END
 from turnsp.search.query import Query, Spots, Trail
 from turnsp.search.scope import Scope
-from turnsp.search.trees import ROUNDING, Growth, grow
 from turnsp.search.walk import walk
 
-_GUIDE_GROWTH = 1.1
-SMALL_GRAPH = 3000  # states; searching so few takes less time than calling for a tree
-_EVERYWHERE, _GUIDED = Scope(), Scope(guided=True)
+_EVERYWHERE = Scope()
 
 
 class Path(NamedTuple):
@@ -32,8 +27,9 @@ class Path(NamedTuple):
 
 
 def set_spots(spots: Spots, states: list[int], at: list[float]) -> None:
-    count = spots.count[0] = len(states)
-    spots.state[:count], spots.at[:count] = states, at
+    spots.count[0] = len(states)
+    for number, state in enumerate(states):
+        spots.state[number], spots.at[number] = state, at[number]
 
 
 def copy_path(trail: Trail) -> Path:
@@ -52,42 +48,23 @@ def lay(query: Query, trail: Trail, links: Ints) -> float:
     """Put a path in a trail. Returns its cost, which is infinite if it is no legal route."""
     trail.size[0] = len(links)
     trail.links[: len(links)] = links
+    return _walk(query, trail)
+
+
+@brief_kernel
+def _walk(query: Query, trail: Trail) -> float:
     return walk(query, trail)
 
 
 def best_path(query: Query, scope: Scope = _EVERYWHERE) -> Path | None:
     """The trip's cheapest path under the current penalties."""
-    work = query.work
-    if search(query, work.starts, work.ends, scope) and walk(query, work.side_trail) < np.inf:
-        return copy_path(work.side_trail)
-    return None
+    return copy_path(query.work.side_trail) if _find(query, scope) else None
 
 
-def first_path(query: Query, step: float) -> Path | None:
-    """The same with no penalty. A tree from the destination takes the search straight there."""
-    if len(query.graph.state_link) <= SMALL_GRAPH:
-        return best_path(query)
+@kernel
+def _find(query: Query, scope: Scope) -> bool:
     work = query.work
-    starts = work.starts.state[: work.starts.count.item()].tolist()
-    ends = work.ends.state[: work.ends.count.item()].tolist()
-    if query.clock.running or not {*starts}.isdisjoint(ends):
-        return best_path(query)
-    # Limits leave out the first link, so they must allow for one that is dearer than another.
-    graph = query.graph
-    margin = max(graph.link_cost.item(graph.state_link.item(state)) for state in starts)
-    limit, afresh = 0.0, True
-    while True:
-        beyond = grow(
-            query,
-            work.guide,
-            work.guide,
-            Growth(forwards=False, limit=limit, step=step, least_access=DEAD_END),
-            afresh,
-        )
-        enough = (min(map(work.guide.cost.item, starts)) + margin) * ROUNDING
-        if enough <= limit or beyond > UNREACHABLE / 2:
-            return best_path(query, _GUIDED)
-        limit, afresh = min(enough, beyond * _GUIDE_GROWTH), False
+    return search(query, work.starts, work.ends, scope) > 0 and walk(query, work.side_trail) < np.inf
 
 
 def overlaps(users: Longs, weight: Floats, paths: list[Path]) -> tuple[Floats, Floats]:

@@ -48,6 +48,7 @@ class Tree(Struct):
 class Frontier(Struct):
     """The lists of one round of growing a tree."""
 
+    parked: Ints
     waiting: Ints
     due: Ints
     arc: Ints
@@ -70,8 +71,7 @@ class Work(Struct):
     touched_count: Ints  # one number
     # By link.
     factor: Floats  # the penalty; 1 at rest
-    users: Longs  # one bit for each route that uses the link; 0 at rest
-    marks: Longs  # the same, for measuring overlap while `users` is taken
+    marks: Longs  # one bit for each route that uses the link; 0 at rest
     # By node.
     visited_at: Ints  # -1 at rest
     # By pocket.
@@ -79,7 +79,8 @@ class Work(Struct):
 
     aim: Singles  # the row of the landmark table that the far end would have
     heap: Heap
-    guide: Tree
+    forward: Tree  # from the origin
+    backward: Tree
     frontier: Frontier
     trail: Trail  # the path in hand
     side_trail: Trail  # what a search finds, or a path to compare with the one in hand
@@ -135,15 +136,15 @@ def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
         touched=ints(slots),
         touched_count=counter(),
         factor=np.ones(links),
-        users=np.zeros(links, np.int64),
         marks=np.zeros(links, np.int64),
         visited_at=np.full(graph.node_count, -1, np.int32),
         access=pockets.access.copy(),
         aim=np.empty(ROW, np.float32),
         heap=new_heap(slots),
-        guide=new_tree(slots),
+        forward=new_tree(slots),
+        backward=new_tree(slots),
         frontier=Frontier(
-            ints(slots), ints(slots), ints(arcs), ints(arcs), np.empty(arcs, np.float32)
+            ints(slots), ints(slots), ints(slots), ints(arcs), ints(arcs), np.empty(arcs, np.float32)
         ),
         trail=new_trail(2 * slots),  # a route through a via state is two paths
         side_trail=new_trail(2 * slots),

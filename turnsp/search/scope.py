@@ -17,7 +17,7 @@ _PRIVATE_FACTOR = 1e5
 class Scope(NamedTuple):
     max_cost: float = np.inf  # penalties apart
     deadline: float = np.inf  # the one that `set_deadline` was given
-    guided: bool = False  # by `Work.guide` instead of the landmarks
+    guided: bool = False  # by `Work.backward` instead of the landmarks
     trespass: bool = False  # use closed local roads, as little as possible
 
 
@@ -34,7 +34,7 @@ def penalty_on(query: Query, scope: Scope, link: int) -> float:
 def cost_to_go(query: Query, scope: Scope, state: int, elapsed: float) -> float:
     """A lower bound on the cost on to the destination; infinite where the search need not go."""
     if scope.guided:
-        return query.work.guide.cost[state] * _CAUTION
+        return query.work.backward.cost[state] * _CAUTION
     if scope.deadline < np.inf and elapsed + query.work.lead[state] > scope.deadline:
         return np.inf
     bound = lower_bound(query, query.graph.state_link[state], forwards=True)

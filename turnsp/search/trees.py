@@ -1,4 +1,4 @@
-"""Grow a tree of cheapest paths over the states that may lie on a route within a limit.
+"""Grow trees of cheapest paths over the states that may lie on a route within a limit.
 
 States are taken in rounds, all those near the front at once, and taken again if their cost later
 falls. That repeats a little work, but each loop of a round is free of branches that are hard to
@@ -13,60 +13,123 @@ import numpy as np
 from turnsp.compiled import inline_kernel, kernel, leaf_kernel
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import drive, is_banned
+from turnsp.search.landmarks import UNREACHABLE
+from turnsp.search.pockets import DEAD_END, OPEN
 from turnsp.search.query import Query, Tree, aim_landmarks, lower_bound
 from turnsp.structs import ROW, prefetch
 
 UNSEEN, WAITING, PARKED, EXPANDED = range(4)
 ROUNDING = 1 + 1e-4  # covers adding in 32 bits
+_WIDENING = 1.2
+_ROUNDS_RESUMED_AT_ONCE = 16
 
 
 class Growth(NamedTuple):
-    forwards: bool
-    limit: float  # on the cost of a whole route
     step: float  # the span of costs that one round takes
-    least_access: int  # of the pockets to enter
+    limit: float = np.inf  # on the cost of a whole route; if infinite, the best route's cost
     pace: float = 1.0  # scales the landmarks' bounds to the traffic of the moment
-    has_opposite: bool = False  # whether the tree from the other end is grown, and is the bound
+    afresh: bool = True  # otherwise the forward tree grows on from where it stopped
 
 
 @kernel
-def grow(query: Query, tree: Tree, opposite: Tree, growth: Growth, afresh: bool) -> float:
-    """Returns the least limit at which the tree would grow further."""
-    work, frontier, forwards = query.work, query.work.frontier, growth.forwards
-    arcs = query.forward_arcs if forwards else query.backward_arcs
-    aim_landmarks(query, work.ends if forwards else work.starts, forwards)
-    if afresh:
-        _plant(query, tree, opposite, forwards)
-    waiting = 0
-    for number in range(tree.count[0]):
-        state = frontier.waiting[waiting] = tree.reached[number]
-        is_open = tree.status[state] != EXPANDED
-        tree.status[state] = WAITING if is_open else EXPANDED
-        waiting += is_open
+def grow_trees(query: Query, growth: Growth) -> bool:
+    """Landmarks bound `Work.forward`, which in turn bounds `Work.backward` exactly.
 
-    front, beyond = 0.0, np.inf
-    while waiting:
+    Returns False, with nothing grown, if asked for a best route that trees could miss.
+    """
+    work, limit, least_access = query.work, growth.limit, OPEN
+    if limit == np.inf and (query.clock.running or _starts_on_an_end(query)):
+        return False
+    aim_landmarks(query, work.ends, forwards=True)
+    if growth.afresh:
+        _plant_forward(query)
+    if limit == np.inf:
+        limit, least_access = 0.0, DEAD_END
+    while True:
+        beyond = _grow(query, growth, True, limit, least_access)
+        enough = _arrival(query) if growth.limit == np.inf else limit
+        if enough <= limit or beyond > UNREACHABLE / 2:
+            break
+        limit = enough if enough < beyond * _WIDENING else beyond * _WIDENING
+    _plant_backward(query)
+    _grow(query, growth, False, enough, least_access)
+    return True
+
+
+@inline_kernel
+def _starts_on_an_end(query: Query) -> bool:
+    starts, ends, found = query.work.starts, query.work.ends, False
+    for start in range(starts.count[0]):
+        for end in range(ends.count[0]):
+            found |= starts.state[start] == ends.state[end]
+    return found
+
+
+@inline_kernel
+def _arrival(query: Query) -> float:
+    """At least what the cheapest route in the forward tree costs."""
+    work, least = query.work, np.inf
+    for number in range(work.ends.count[0]):
+        state = work.ends.state[number]
+        link = query.graph.state_link[state]
+        overshoot = (1 - work.ends.at[number]) * query.graph.link_cost[link]
+        cost = work.forward.cost[state] * ROUNDING - overshoot * query.clock.least_factor
+        if cost < least and work.access[query.pockets.of_link[link]] >= DEAD_END:
+            least = cost
+    return least
+
+
+@leaf_kernel
+def _grow(query: Query, growth: Growth, forwards: bool, limit: float, least_access: int) -> float:
+    """Go on from the parked states. Returns the least limit at which it would grow further."""
+    work, frontier = query.work, query.work.frontier
+    tree = work.forward if forwards else work.backward
+    arcs = query.forward_arcs if forwards else query.backward_arcs
+    parked = waiting = 0
+    for number in range(tree.count[0]):
+        state = frontier.parked[parked] = tree.reached[number]
+        parked += tree.status[state] == PARKED
+
+    front, nearest_parked, beyond = 0.0, 0.0, np.inf
+    while waiting or parked:
+        if parked and (front >= nearest_parked or not waiting):
+            front = nearest_parked
+            horizon = front + _ROUNDS_RESUMED_AT_ONCE * growth.step
+            parked, waiting, nearest_parked = _resume(query, tree, parked, waiting, horizon)
         due, waiting, front = _take_due(query, tree, waiting, front + growth.step)
         listed = 0
         for number in range(due):
             state = frontier.due[number]
             link = query.graph.state_link[state]
-            cost = tree.cost[state]
-            if growth.has_opposite:
-                expands = (opposite.status[state] == EXPANDED) & (
-                    cost + opposite.cost[state] <= growth.limit
-                )
+            expands = work.access[query.pockets.of_link[link]] >= least_access
+            if forwards:
+                total = tree.cost[state] + growth.pace * lower_bound(query, link, forwards=True)
+                beyond = beyond if (total <= limit) | (beyond < total) else total
             else:
-                to_go = growth.pace * lower_bound(query, link, forwards)
-                expands = cost + to_go <= growth.limit
-                beyond = beyond if expands | (beyond < cost + to_go) else cost + to_go
-                expands &= work.access[query.pockets.of_link[link]] >= growth.least_access
+                total = tree.cost[state] + work.forward.cost[state]
+                expands &= work.forward.status[state] == EXPANDED
+            expands &= total <= limit
             tree.status[state] = PARKED + expands
             listed = _list_arcs(query, arcs, state, expands, listed)
         if query.clock.running:
-            _price_by_clock(query, tree, opposite, arcs, forwards, listed)
+            _price_by_clock(query, tree, arcs, forwards, listed)
         waiting = _record(query, tree, arcs, _relax(query, tree, arcs, listed), waiting)
     return beyond
+
+
+@inline_kernel
+def _resume(
+    query: Query, tree: Tree, parked: int, waiting: int, horizon: float
+) -> tuple[int, int, float]:
+    """Let the parked states up to the horizon wait: every round would look at those beyond it."""
+    frontier, kept, nearest = query.work.frontier, 0, np.inf
+    for number in range(parked):
+        state = frontier.parked[kept] = frontier.parked[number]
+        if tree.cost[state] > horizon:
+            kept, nearest = kept + 1, tree.cost[state] if tree.cost[state] < nearest else nearest
+        elif tree.status[state] == PARKED:
+            frontier.waiting[waiting], tree.status[state], waiting = state, WAITING, waiting + 1
+    return kept, waiting, nearest
 
 
 @inline_kernel
@@ -105,16 +168,14 @@ def _list_arcs(query: Query, arcs: Arcs, state: int, expands: bool, listed: int)
 
 
 @leaf_kernel
-def _price_by_clock(
-    query: Query, tree: Tree, opposite: Tree, arcs: Arcs, forwards: bool, listed: int
-) -> None:
+def _price_by_clock(query: Query, tree: Tree, arcs: Arcs, forwards: bool, listed: int) -> None:
     """Going backwards, a turn is priced at the earliest moment that a route can reach it."""
     frontier = query.work.frontier
     for number in range(listed):
         arc, cost = frontier.arc[number], tree.cost[frontier.source[number]]
         frontier.step[number] = np.inf
         if cost < tree.cost[arcs.other[arc]]:
-            spent = cost if forwards else opposite.cost[arcs.other[arc]]
+            spent = cost if forwards else query.work.forward.cost[arcs.other[arc]]
             frontier.step[number] = turn_cost(query, arcs.turn[arc], 1.0, float(spent))
 
 
@@ -167,23 +228,31 @@ def turn_cost(query: Query, turn: int, share: float, spent: float) -> float:
 
 
 @inline_kernel
-def _plant(query: Query, tree: Tree, opposite: Tree, forwards: bool) -> None:
+def _plant_forward(query: Query) -> None:
+    graph, starts, tree = query.graph, query.work.starts, query.work.forward
+    _clear(tree)
+    for number in range(starts.count[0]):
+        link = graph.state_link[starts.state[number]]
+        cost = drive(query.clock, link, (1 - starts.at[number]) * graph.link_cost[link], 0.0)
+        _seed(tree, starts.state[number], cost, number)
+
+
+@inline_kernel
+def _plant_backward(query: Query) -> None:
+    work, arcs = query.work, query.backward_arcs
+    _clear(work.backward)
+    for number in range(work.ends.count[0]):
+        state, at = work.ends.state[number], work.ends.at[number]
+        for arc in range(arcs.first[state], arcs.first[state + 1]):
+            spent = work.forward.cost[arcs.other[arc]] if query.clock.running else 0.0
+            _seed(work.backward, arcs.other[arc], turn_cost(query, arcs.turn[arc], at, spent), number)
+
+
+@leaf_kernel
+def _clear(tree: Tree) -> None:
     for number in range(tree.count[0]):
         tree.cost[tree.reached[number]], tree.status[tree.reached[number]] = np.inf, UNSEEN
     tree.count[0] = 0
-    graph, arcs = query.graph, query.backward_arcs
-    spots = query.work.starts if forwards else query.work.ends
-    for number in range(spots.count[0]):
-        state, at = spots.state[number], spots.at[number]
-        if forwards:
-            link = graph.state_link[state]
-            _seed(
-                tree, state, drive(query.clock, link, (1 - at) * graph.link_cost[link], 0.0), number
-            )
-            continue
-        for arc in range(arcs.first[state], arcs.first[state + 1]):
-            spent = opposite.cost[arcs.other[arc]] if query.clock.running else 0.0
-            _seed(tree, arcs.other[arc], turn_cost(query, arcs.turn[arc], at, spent), number)
 
 
 @leaf_kernel
@@ -191,4 +260,4 @@ def _seed(tree: Tree, state: int, cost: float, spot: int) -> None:
     if cost < tree.cost[state]:
         tree.reached[tree.count[0]] = state
         tree.count[0] += tree.status[state] == UNSEEN
-        tree.cost[state], tree.towards_root[state], tree.status[state] = cost, -1 - spot, WAITING
+        tree.cost[state], tree.towards_root[state], tree.status[state] = cost, -1 - spot, PARKED

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from turnsp.compiled import brief_kernel, inline_kernel, leaf_kernel
+from turnsp.compiled import inline_kernel, leaf_kernel
 from turnsp.search.clock import drive, is_banned
 from turnsp.search.labels import TIE
 from turnsp.search.query import Query, Trail
 
 
-@brief_kernel
+@leaf_kernel
 def walk(query: Query, trail: Trail) -> float:
     """Fill in a trail from its links. Returns its cost: infinite unless it is a legal route."""
     graph, clock, starts, ends = query.graph, query.clock, query.work.starts, query.work.ends
@@ -50,7 +50,7 @@ def portion(trail: Trail, position: int) -> float:
     return share - trail.fractions[0] if position == 0 else share
 
 
-@brief_kernel
+@leaf_kernel
 def needless_loop_end(query: Query, trail: Trail) -> int:
     """The position of the link that closes the first loop that nothing calls for, or -1.
 

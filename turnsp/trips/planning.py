@@ -1,5 +1,6 @@
 """From places on the roads to the best route through them, or to the reason that there is none."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
@@ -13,10 +14,11 @@ from turnsp.roads.geometry import distance_m
 from turnsp.roads.snapping import Place, reconnect
 from turnsp.routes.passing import Fractions, fractions_at, stop_fractions
 from turnsp.search.clock import Clock
-from turnsp.search.paths import Path, best_path, first_path, set_spots
+from turnsp.search.paths import Path, best_path, set_spots
 from turnsp.search.pockets import OPEN
 from turnsp.search.query import Query
 from turnsp.search.scope import Scope
+from turnsp.search.trees import Growth, grow_trees
 from turnsp.settings import Avoid
 from turnsp.trips.clocks import with_business_on
 from turnsp.trips.closures import area_around, closure_name, closures_on
@@ -95,25 +97,31 @@ class Planner:
             query = workspace.query(tables, clock)
             set_spots(query.work.starts, *starts)
             set_spots(query.work.ends, *ends)
-            best = self._search(query, np.array(pockets))
-        if best is None:
-            return None
-        opened = np.concatenate((pockets, pocket_of[best.links]))
-        if len(own) < sum(map(len, fractions)):
-            starts, ends = (_on_open_links(each, tables, opened) for each in (starts, ends))
-        return Plan(places, tables, workspaces, clock, starts, ends, opened[opened > 0], best)
+            workspace.trees_for = None
+            best, has_trees = self._search(query, np.array(pockets))
+            if best is None:
+                return None
+            opened = np.concatenate((pockets, pocket_of[best.links]))
+            if len(own) < sum(map(len, fractions)):
+                starts, ends = (_on_open_links(each, tables, opened) for each in (starts, ends))
+                has_trees = False
+            plan = Plan(places, tables, workspaces, clock, prepared.tree_step, starts, ends, opened[opened > 0], best)
+            workspace.trees_for = weakref.ref(plan) if has_trees else None
+        return plan
 
-    def _search(self, query: Query, opened: Longs) -> Path | None:
+    def _search(self, query: Query, opened: Longs) -> tuple[Path | None, bool]:
+        """The best route, and whether the trees are as `Growth` leaves them for it."""
         access, pocket_of = query.work.access, query.pockets.of_link
         access[opened] = OPEN
-        best = first_path(query, self.prepared.tree_step)
+        has_trees = grow_trees(query, Growth(self.prepared.tree_step))
+        best = best_path(query, Scope(guided=has_trees))
         # Some public streets can only be reached along a service road.
         if best is None and (trespass := best_path(query, Scope(trespass=True))):
             opened = np.concatenate((opened, pocket_of[trespass.links]))
             access[opened] = OPEN
-            best = best_path(query)
+            best, has_trees = best_path(query), False
         access[opened] = query.pockets.access[opened]
-        return best
+        return best, has_trees
 
     def _open_links(self, role: str) -> Bools:
         """Those neither avoided nor, for the origin, closed at the time of departure."""

@@ -46,6 +46,7 @@ class Plan:
     tables: Tables  # of the graph that the trip runs on
     workspaces: Pool[Workspace]
     clock: Clock
+    step: float  # for growing trees
     starts: Terminals
     ends: Terminals
     open_pockets: Longs

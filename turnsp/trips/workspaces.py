@@ -1,5 +1,6 @@
 """Scratch space that threads borrow. Edits and closures share it: fresh memory is slow to touch."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ class Workspace:
         self.states, self.turns = states, turns
         self._work = new_work(graph, pockets, states, turns)
         self._query: Query | None = None
+        self.trees_for: Hashable = None  # whoever grows the trees says here what they hold
 
     def query(self, tables: Tables, clock: Clock) -> Query:
         last = self._query

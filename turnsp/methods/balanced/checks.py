@@ -1,6 +1,6 @@
 """Hold a candidate to the guarantees, on the network itself."""
 
-from turnsp.compiled import inline_kernel, kernel
+from turnsp.compiled import inline_kernel
 from turnsp.methods.balanced.candidates import (
     ESTIMATED,
     MEASURED,
@@ -9,6 +9,7 @@ from turnsp.methods.balanced.candidates import (
     Candidates,
     overlap_with,
 )
+from turnsp.methods.balanced.chosen import Chosen
 from turnsp.methods.balanced.corridor import Corridor
 from turnsp.methods.balanced.detours import find_long_way_round, find_short_cut
 from turnsp.methods.balanced.proposals import Terms
@@ -17,7 +18,7 @@ from turnsp.search.query import Query
 from turnsp.search.walk import needless_loop_end, portion, walk
 
 
-@kernel
+@inline_kernel
 def check(
     query: Query,
     corridor: Corridor,
@@ -38,47 +39,44 @@ def check(
         candidates.verdict[candidate] = MEASURED
     if not candidates.cost[candidate] <= terms.max_cost:
         return False
-    for route in range(len(candidates.chosen)):
-        _measure(query, candidates, candidate, route)
-        if overlap_with(candidates, candidate, route) > terms.max_overlap:
+    for place in range(len(candidates.chosen.candidate)):
+        if candidates.chosen.candidate[place] >= 0:
+            _measure(query, candidates, candidate, place)
+        if overlap_with(candidates, candidate, place) > terms.max_overlap:
             return False
     if candidates.verdict[candidate] == MEASURED:
-        first, last = _find_silly_piece(query, corridor, layout, terms.usual_cost)
+        first, last = _find_silly_piece(query, corridor, candidates.chosen, layout, terms.usual_cost)
         candidates.verdict[candidate] = SENSIBLE if first < 0 else SILLY
         _toll(query, corridor, candidates, first, last)
     return candidates.verdict[candidate] != SILLY
 
 
 @inline_kernel
-def _measure(query: Query, candidates: Candidates, candidate: int, route: int) -> None:
-    trail, size, shared = query.work.trail, 0.0, 0.0
+def _measure(query: Query, candidates: Candidates, candidate: int, place: int) -> None:
+    trail, chosen, size, shared = query.work.trail, candidates.chosen, 0.0, 0.0
     for position in range(trail.size[0]):
-        part = candidates.weight[trail.links[position]] * portion(trail, position)
-        size, shared = (
-            size + part,
-            shared + part * (query.work.users[trail.links[position]] >> route & 1),
-        )
-    candidates.size[candidate], candidates.shared[candidate * len(candidates.chosen) + route] = (
-        size,
-        shared,
-    )
+        part = chosen.weight[trail.links[position]] * portion(trail, position)
+        size += part
+        shared += part * (chosen.users[trail.links[position]] >> place & 1)
+    candidates.size[candidate] = size
+    candidates.shared[candidate * len(chosen.candidate) + place] = shared
 
 
 @inline_kernel
 def _find_silly_piece(
-    query: Query, corridor: Corridor, layout: Layout, usual_cost: float
+    query: Query, corridor: Corridor, chosen: Chosen, layout: Layout, usual_cost: float
 ) -> tuple[int, int]:
     trail, best = query.work.trail, corridor.best
     first = last = needless_loop_end(query, trail)
     if first < 0:
         cost = trail.left[trail.size[0] - 1]
         stretch = (cost if cost > usual_cost else usual_cost) / best.left[best.size[0] - 1]
-        first, last = find_long_way_round(query, best, trail, 2 * stretch)
+        first, last = find_long_way_round(query, chosen, best, trail, 2 * stretch)
     if first < 0 and layout.is_known:
-        first, last = find_doubling_back(query, layout, trail)
+        first, last = find_doubling_back(query, chosen, layout, trail)
     if first < 0 and layout.is_known:
-        first, last = find_off_and_on(query, layout, trail)
-    return find_short_cut(query, corridor, trail) if first < 0 else (first, last)
+        first, last = find_off_and_on(query, chosen, layout, trail)
+    return find_short_cut(query, trail) if first < 0 else (first, last)
 
 
 @inline_kernel

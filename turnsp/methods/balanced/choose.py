@@ -11,11 +11,12 @@ from turnsp.methods.balanced.proposals import Terms
 from turnsp.methods.balanced.selection import Selection
 from turnsp.methods.outcome import Outcome, rank_order
 from turnsp.routes.stop_reason import StopReason
-from turnsp.search.paths import SMALL_GRAPH, Path, best_path
+from turnsp.search.paths import Path, best_path
 from turnsp.settings import Settings
 from turnsp.trips.trip import Trip
 
 _SWAPS, _PENALTY_IN_A_SWAP = 4, 3.0
+_SMALL_GRAPH = 3000  # states
 _PENALTY_WORTH_RECONSIDERING, _SECOND_THOUGHTS = 1.5, 2
 
 
@@ -32,7 +33,6 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
             _reconsider(selection, terms)
         paths = _fill_up(selection, terms, settings.k)
     reason = StopReason.FOUND_ALL if len(paths) == settings.k else _limit(selection, terms, paths)
-    selection.clear()
     return Outcome([paths[0], *sorted(paths[1:], key=rank_order)], reason)
 
 
@@ -56,9 +56,9 @@ def _make_room(selection: Selection, terms: Terms, settings: Settings) -> list[P
     apart = selection.terms(
         settings.max_overlap, settings.max_stretch, max(_PENALTY_IN_A_SWAP, settings.gentle_penalty)
     )
-    is_small = len(selection.query.graph.state_link) <= SMALL_GRAPH
+    is_small = len(selection.query.graph.state_link) <= _SMALL_GRAPH
     for _ in range(2 if is_small else _SWAPS):  # on a small network, more add little
-        place = 1 + int(selection.candidates.route_toll[1 : len(selection.paths)].argmax())
+        place = 1 + int(selection.chosen.toll[1 : len(selection.paths)].argmax())
         old = selection.set_aside(place)
         if not selection.fill(place, apart):
             selection.put(place, *old)
@@ -71,17 +71,9 @@ def _make_room(selection: Selection, terms: Terms, settings: Settings) -> list[P
 
 def _limit(selection: Selection, terms: Terms, paths: list[Path]) -> StopReason:
     """Which limit kept further routes out."""
-    candidates, query = selection.candidates, selection.query
-    any_overlap, trail = terms._replace(max_overlap=2.0), query.work.trail
-    returned = {path.links.tobytes() for path in paths}
-    if any(path.links.tobytes() not in returned for path in selection.paths.values()):
+    query, any_overlap = selection.query, terms._replace(max_overlap=2.0, searches=0)
+    if len(selection.ever_chosen) > len(paths) or selection.fill(len(paths), any_overlap):
         return StopReason.MAX_OVERLAP
-    for candidate in range(candidates.count.item()):
-        if (
-            selection.admits(candidate, any_overlap)
-            and trail.links[: trail.size.item()].tobytes() not in returned
-        ):
-            return StopReason.MAX_OVERLAP
     # Look for any other route at all, to tell whether a higher stretch limit would help.
     used = np.concatenate([path.links for path in paths])
     query.work.factor[used] = 1e6

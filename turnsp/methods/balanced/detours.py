@@ -3,7 +3,7 @@
 import numpy as np
 
 from turnsp.compiled import inline_kernel, leaf_kernel
-from turnsp.methods.balanced.corridor import Corridor
+from turnsp.methods.balanced.chosen import Chosen
 from turnsp.search.clock import is_banned
 from turnsp.search.link_search import search
 from turnsp.search.query import Query, Spots, Trail, add_spot
@@ -18,7 +18,7 @@ NO_PIECE = (-1, -1)
 
 
 @inline_kernel
-def find_short_cut(query: Query, corridor: Corridor, trail: Trail) -> tuple[int, int]:
+def find_short_cut(query: Query, trail: Trail) -> tuple[int, int]:
     """The first and last position of a piece that a much quicker way bypasses."""
     size, after = trail.size[0], 0
     total = trail.left[size - 1]
@@ -28,7 +28,7 @@ def find_short_cut(query: Query, corridor: Corridor, trail: Trail) -> tuple[int,
         previous = after = after if after > before else before + 1
         while after < size and trail.left[after] - trail.entered[before + 1] <= _PIECE * total:
             after += 1
-        if after == previous or _most_saved(corridor, trail, before, after) <= _DOUBT * total:
+        if after == previous or _most_saved(query, trail, before, after) <= _DOUBT * total:
             continue
         starts, ends = _starts_of_piece(query, trail, before), _ends_of_piece(query, trail, after)
         max_cost = _reaches(trail, after) - _SAVING * total
@@ -44,13 +44,10 @@ def _reaches(trail: Trail, position: int) -> float:
 
 
 @inline_kernel
-def _most_saved(corridor: Corridor, trail: Trail, before: int, after: int) -> float:
+def _most_saved(query: Query, trail: Trail, before: int, after: int) -> float:
     """An upper bound from the two trees. Most pieces follow a tree, and need no search."""
-    from_origin, to_destination, last = (
-        corridor.forward.cost,
-        corridor.backward.cost,
-        trail.size[0] - 1,
-    )
+    from_origin, to_destination = query.work.forward.cost, query.work.backward.cost
+    last = trail.size[0] - 1
     if after >= last:
         saved = (
             np.inf
@@ -109,11 +106,11 @@ def _is_open(query: Query, turn: int, time: float) -> bool:
 
 
 @inline_kernel
-def find_long_way_round(query: Query, best: Trail, trail: Trail, ratio: float) -> tuple[int, int]:
+def find_long_way_round(query: Query, chosen: Chosen, best: Trail, trail: Trail, ratio: float) -> tuple[int, int]:
     """A piece that leaves the best route and costs `ratio` times the part that it bypasses."""
     leaves = leaves_best = -1
     for position in range(trail.size[0]):
-        if not query.work.users[trail.links[position]] & 1:
+        if not chosen.users[trail.links[position]] & 1:
             continue
         on_best, leg = leaves_best + 1, leg_at(query, trail, position)
         while on_best < best.size[0] and (

@@ -34,7 +34,6 @@ def find_near_misses(
                 misses.append((selection.paths[place], exceeds))
             else:
                 selection.set_aside(place)
-    selection.clear()
     misses.sort(key=lambda miss: (len(miss[1]), rank_order(miss[0])))
     # The choice is greedy, so a looser limit now and then lets nothing in. Those are not offered.
     return [

@@ -2,62 +2,52 @@
 
 import weakref
 
-import numpy as np
-
-from turnsp.methods.balanced.candidates import Candidates, list_plateau_routes, new_candidates
-from turnsp.methods.balanced.corridor import Corridor, find_plateaus, new_corridor, span_corridor
+from turnsp.methods.balanced.candidates import new_candidates
+from turnsp.methods.balanced.corridor import new_corridor, span_corridor
+from turnsp.methods.balanced.shapes import Layout, layout_of
+from turnsp.roads.roads import Roads
 from turnsp.search.paths import lay
-from turnsp.search.pockets import OPEN
-from turnsp.search.trees import ROUNDING, Growth, grow
+from turnsp.search.trees import ROUNDING, Growth, grow_trees
 from turnsp.trips.caches import Attached
-from turnsp.trips.prepared import Plan, prepare
 from turnsp.trips.trip import Trip
 from turnsp.trips.workspaces import Workspace
 
 _PLATEAUS_FOR_FIVE_ROUTES = 200
 _SEARCHES_A_ROUTE = 150
-_SMALL_CORRIDOR = 2000  # states; up to this many within the limit, the corridor keeps them all
+_LAYOUTS: Attached[Roads, Layout] = Attached()
 
 
-class _Room:
+class Room:
     def __init__(self, trip: Trip) -> None:
+        roads = trip.network.roads
+        self.layout = _LAYOUTS.get(roads, lambda: layout_of(roads))
         self.corridor = new_corridor(trip.workspace.states, trip.workspace.turns)
-        self.corridor_of: tuple[weakref.ReferenceType[Plan], float, int] | None = None
         self.candidates = new_candidates(trip.weight, 1, 1, 1)
 
 
-_ROOMS: Attached[Workspace, _Room] = Attached()
+_ROOMS: Attached[Workspace, Room] = Attached()
 
 
-def list_candidates(trip: Trip, max_cost: float, k: int) -> tuple[Corridor, Candidates]:
-    """The corridor within a cost, and its plateau routes, with room to choose `k` of them."""
-    room = _ROOMS.get(trip.workspace, lambda: _Room(trip))
+def room_for(trip: Trip, max_cost: float, k: int) -> Room:
+    """With the corridor within a cost, and space to choose `k` routes in it."""
+    workspace, plan = trip.workspace, weakref.ref(trip.plan)
+    room = _ROOMS.get(workspace, lambda: Room(trip))
     plateaus = _PLATEAUS_FOR_FIVE_ROUTES * ((k + 4) // 5)
-    if room.corridor_of != (wanted := (weakref.ref(trip.plan), max_cost, plateaus)):
-        _fill_corridor(trip, room.corridor, max_cost, plateaus)
-        room.corridor_of = wanted
+    if workspace.trees_for != (wanted := (plan, max_cost, plateaus)):
+        query, step = trip.query, trip.plan.step
+        # Always by way of the best route's trees, so that ties fall the same way whatever ran before.
+        is_begun = workspace.trees_for == plan or grow_trees(query, Growth(step))
+        grow_trees(query, Growth(step, max_cost * ROUNDING, _pace(trip), afresh=not is_begun))
+        lay(query, room.corridor.best, trip.plan.best.links)
+        span_corridor(query, room.corridor, plateaus)
+        workspace.trees_for = wanted
     old, segments = room.candidates, room.corridor.segments.count.item()
-    if old.weight is not trip.weight or len(old.chosen) != k or len(old.segment_size) < segments:
+    chosen = old.chosen
+    if chosen.weight is not trip.weight or len(chosen.size) != k or len(old.segment_size) < segments:
         room.candidates = new_candidates(
             trip.weight, k, plateaus + _SEARCHES_A_ROUTE * k, 2 * segments
         )
-    list_plateau_routes(trip.query, room.corridor, room.candidates)
-    return room.corridor, room.candidates
-
-
-def _fill_corridor(trip: Trip, corridor: Corridor, max_cost: float, count: int) -> None:
-    query, plateaus = trip.query, corridor.plateaus
-    step, limit = prepare(trip.network).tree_step, max_cost * ROUNDING
-    lay(query, corridor.best, trip.plan.best.links)
-    outward = Growth(forwards=True, limit=limit, step=step, least_access=OPEN, pace=_pace(trip))
-    inward = outward._replace(forwards=False, has_opposite=True)
-    grow(query, corridor.forward, corridor.backward, outward, afresh=True)
-    grow(query, corridor.backward, corridor.forward, inward, afresh=True)
-    inside = find_plateaus(corridor)
-    if (found := plateaus.count.item()) > count:
-        best = np.argpartition(plateaus.merit[:found], found - count)[-count:]
-        plateaus.via[:count], plateaus.count[0] = plateaus.via[np.sort(best)], count
-    span_corridor(query, corridor, whole=inside <= _SMALL_CORRIDOR)
+    return room
 
 
 def _pace(trip: Trip) -> float:

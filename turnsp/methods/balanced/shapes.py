@@ -4,6 +4,7 @@ import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints, Singles
 from turnsp.compiled import inline_kernel, leaf_kernel
+from turnsp.methods.balanced.chosen import Chosen
 from turnsp.methods.balanced.detours import NO_PIECE, leg_at
 from turnsp.roads.geometry import METRES_PER_DEGREE
 from turnsp.roads.roads import LinkFlag, Roads
@@ -48,7 +49,7 @@ def layout_of(roads: Roads) -> Layout:
 
 
 @inline_kernel
-def find_doubling_back(query: Query, layout: Layout, trail: Trail) -> tuple[int, int]:
+def find_doubling_back(query: Query, chosen: Chosen, layout: Layout, trail: Trail) -> tuple[int, int]:
     """Where it drives up a street and comes back down it, on either carriageway."""
     graph, links = query.graph, trail.links
     for out in range(trail.size[0] - 1):
@@ -62,7 +63,7 @@ def find_doubling_back(query: Query, layout: Layout, trail: Trail) -> tuple[int,
                 if (
                     east * east + north * north <= _WIDEST_MEDIAN_M * _WIDEST_MEDIAN_M
                     and np.cos(layout.end_bearing[a] - layout.start_bearing[b]) <= _OPPOSITE
-                    and not _is_called_for(query, layout, trail, out, back)
+                    and not _is_called_for(query, chosen, layout, trail, out, back)
                 ):
                     return out, back
             between += layout.length[b]
@@ -72,10 +73,10 @@ def find_doubling_back(query: Query, layout: Layout, trail: Trail) -> tuple[int,
 
 
 @leaf_kernel
-def _is_called_for(query: Query, layout: Layout, trail: Trail, out: int, back: int) -> bool:
+def _is_called_for(query: Query, chosen: Chosen, layout: Layout, trail: Trail, out: int, back: int) -> bool:
     """The best route does the same, or the trip starts, stops or ends on that very street."""
     street, last = layout.street[trail.links[out]], trail.size[0] - 1
-    if _is_on_best(query, trail, out, back):
+    if _is_on_best(chosen, trail, out, back):
         return True
     while out > 0 and layout.street[trail.links[out - 1]] == street:
         out -= 1
@@ -85,15 +86,15 @@ def _is_called_for(query: Query, layout: Layout, trail: Trail, out: int, back: i
 
 
 @leaf_kernel
-def _is_on_best(query: Query, trail: Trail, first: int, last: int) -> bool:
+def _is_on_best(chosen: Chosen, trail: Trail, first: int, last: int) -> bool:
     shared = 1
     for position in range(first, last + 1):
-        shared &= query.work.users[trail.links[position]]
+        shared &= chosen.users[trail.links[position]]
     return shared == 1
 
 
 @inline_kernel
-def find_off_and_on(query: Query, layout: Layout, trail: Trail) -> tuple[int, int]:
+def find_off_and_on(query: Query, chosen: Chosen, layout: Layout, trail: Trail) -> tuple[int, int]:
     """Where it leaves a main road by a slip road, and rejoins it at the same junction."""
     links = trail.links
     for leaves in range(1, trail.size[0] - 1):
@@ -113,7 +114,7 @@ def find_off_and_on(query: Query, layout: Layout, trail: Trail) -> tuple[int, in
                 layout.kind[links[joins - 1]] == SLIP_ROAD
                 and layout.kind[links[joins]] <= CARRIAGEWAY
                 and _lies_ahead(query, layout, trail.states[leaves - 1], links[joins])
-                and not _is_on_best(query, trail, leaves, joins - 1)
+                and not _is_on_best(chosen, trail, leaves, joins - 1)
             ):
                 return leaves, joins - 1
     return NO_PIECE

@@ -3,11 +3,12 @@
 import numpy as np
 
 from turnsp.arrays import Ints
-from turnsp.compiled import inline_kernel, kernel, leaf_kernel
+from turnsp.compiled import brief_kernel, inline_kernel, kernel, leaf_kernel
 from turnsp.search.clock import is_banned
 from turnsp.search.link_search import search
 from turnsp.search.query import Query, Trail, add_spot
 from turnsp.search.scope import Scope
+from turnsp.search.walk import needless_loop_end, walk
 
 
 @kernel
@@ -23,7 +24,13 @@ def branch(query: Query, stem: Trail, position: int, barred: Ints, scope: Scope)
         work.trail.links[at] = (
             stem.links[at] if at < position else work.side_trail.links[at - position]
         )
-    return size > 0
+    return size > 0 and walk(query, work.trail) < np.inf
+
+
+@brief_kernel
+def first_loop(query: Query) -> int:
+    """Where the first needless loop in `Work.trail` ends, or -1."""
+    return needless_loop_end(query, query.work.trail)
 
 
 @inline_kernel

@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.methods.outcome import Outcome, rank_order
-from turnsp.methods.yen.branches import branch
+from turnsp.methods.yen.branches import branch, first_loop
 from turnsp.methods.yen.deadlines import set_deadline
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.paths import Path, copy_path, lay
 from turnsp.search.query import Trail, new_trail
 from turnsp.search.scope import Scope
-from turnsp.search.walk import needless_loop_end, walk
 from turnsp.settings import Settings
 from turnsp.trips.caches import Attached
 from turnsp.trips.trip import Trip
@@ -78,11 +77,8 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
             range(branches_at, len(path.links) if loop_end < 0 else loop_end + 2)
         ):
             barred = (*(inherited if position == branches_at else ()), int(path.links[position]))
-            if (
-                branch(query, stem, position, np.array(barred, np.int32), bound.scope)
-                and walk(query, work.trail) < np.inf
-            ):
-                new, loop = copy_path(work.trail), needless_loop_end(query, work.trail)
+            if branch(query, stem, position, np.array(barred, np.int32), bound.scope):
+                new, loop = copy_path(work.trail), first_loop(query)
                 heapq.heappush(queue, _Candidate(rank_order(new), new, position, barred, loop))
                 if loop < 0:
                     bound.note(float(new.left[-1]))
