@@ -33,7 +33,9 @@ _NUMBERS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_DIGEST}"  # the cache file is named after this
-    options = _OPTIONS | options
+    # Counting references is slow, to compile and to run. Only a new array has need of it.
+    returned = signature(function).return_annotation
+    options = _OPTIONS | options | {"_nrt": "ndarray" in repr(returned).lower()}
     try:
         # With a read-only install, numba caches in the user's cache folder instead.
         compiled = numba.njit(cache=not options.get("no_cpython_wrapper"), **options)(function)
@@ -82,7 +84,7 @@ class _ForCallersOnly(compiler.Compiler):  # type: ignore[misc]
 
 
 _EXPORTED = ("external", "linkonce_odr")
-_LEAF = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": _ForCallersOnly}
+_LEAF = {"no_cpython_wrapper": True, "pipeline_class": _ForCallersOnly}
 
 
 def _numba_type(annotation: Any) -> Any:
@@ -96,9 +98,9 @@ def _numba_type(annotation: Any) -> Any:
 def _entry(function: Function, **options: Any) -> Function:
     """Numba takes a microsecond to find each struct's type, so go by the annotations instead."""
     kinds = tuple(map(_numba_type, _annotations(function)))
+    dispatcher: Any = _compile(function, **options)
     if None in kinds:
-        return _compile(function, **options)
-    dispatcher: Any = _compile(function, _nrt=False, **options)
+        return cast(Function, dispatcher)
     machine_code = cache(lambda: dispatcher.compile(kinds))
 
     @wraps(function)
@@ -119,10 +121,7 @@ def brief_kernel(function: Function) -> Function:
 
 
 def leaf_kernel(function: Function) -> Function:
-    """A kernel that only other kernels call, and that creates and returns no arrays.
-
-    Counting references to the arrays in a tuple would cost more than such a function's own work.
-    """
+    """A kernel that only other kernels call."""
     return _compile(function, **_LEAF)
 
 

@@ -74,10 +74,10 @@ def find_routes(
 def describe(trip: Trip, outcome: Outcome, settings: Settings) -> Routes:
     network, plan, paths = trip.network, trip.plan, outcome.paths
     overlap, path_sizes = trip.overlaps(paths)
-    best = plan.best.left.item(-1)
+    best = plan.best.cost
     routes = []
     for number, (path, shares) in enumerate(zip(paths, overlap.tolist(), strict=True)):
-        shares[number], stretch = 0.0, _stretch(path.left.item(-1), best)
+        shares[number], stretch = 0.0, _stretch(path.cost, best)
         routes.append(
             Route(number + 1, stretch, max(shares), settings.depart, network, path, plan.places)
         )
@@ -103,7 +103,7 @@ def _near_misses(
             find_near_misses(trip, paths, settings), len(paths) + 1
         ):
             shared = float(trip.overlaps([*paths, path])[0][-1, :-1].max())
-            stretch = _stretch(path.left.item(-1), plan.best.left.item(-1))
+            stretch = _stretch(path.cost, plan.best.cost)
             routes.append(
                 Route(rank, stretch, shared, settings.depart, network, path, places, exceeds)
             )

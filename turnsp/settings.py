@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, fields
 from datetime import datetime
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -20,7 +21,9 @@ OVERLAP_MEASURES = ("length", "cost", "links")
 AVOID_WORDS = ("tolls", "motorways", "ferries", "unpaved")
 MAX_STOPS = 25
 Avoid: TypeAlias = Any  # one of those words, or a Shapely geometry
+_REAL: tuple[type, ...] = (float, int, Real)  # the first two are quicker to check
 _LARGEST_PENALTY = 1e9  # already means "avoid at any cost"; more would drown the real costs
+_NOTHING = ()
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
@@ -30,7 +33,7 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 def check_number(name: str, value: object, low: float, high: float, *, above: bool = False) -> None:
     """Require `low <= value <= high`, or `low < value` if `above`. NaN fails."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_number = isinstance(value, _REAL) and not isinstance(value, bool)
     if not (is_number and low <= value <= high) or (above and value == low):  # type: ignore[operator]
         span = f"above {low:g} and at most {high:g}" if above else f"from {low:g} to {high:g}"
         raise InputError(f"{name} must be a number {span}; got {value!r}.")
@@ -52,7 +55,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_number("k", self.k, 1, MAX_ROUTES)
-        if not isinstance(self.k, Integral):
+        if not isinstance(self.k, int | Integral):
             raise InputError(f"k must be a whole number; got {self.k!r}.")
         check_number("max_overlap (Op)", self.max_overlap, 0, 1, above=True)
         check_number("alpha", self.alpha, 0, MAX_ALPHA, above=True)
@@ -89,14 +92,14 @@ class Settings:
             return _LARGEST_PENALTY
         return self.max_overlap**-self.alpha
 
-    @property
+    @cached_property
     def gentle_penalty(self) -> float:
         """What `balanced` uses for Oz. Oz itself has all but run its course by an alpha of 2."""
         return self.penalty**0.25
 
 
 def _checked_stops(via: object) -> tuple[Hashable, ...]:
-    if via is None:
+    if via is None or via is _NOTHING:
         return ()
     is_list = isinstance(via, Iterable) and not isinstance(via, str | bytes | set | dict)
     stops = [*via] if is_list else []  # type: ignore[misc]
@@ -111,7 +114,7 @@ def _checked_stops(via: object) -> tuple[Hashable, ...]:
 
 
 def _checked_avoid(avoid: object) -> tuple[Avoid, ...]:
-    if avoid is None:
+    if avoid is None or avoid is _NOTHING:
         return ()
     is_list = isinstance(avoid, Iterable) and not isinstance(avoid, str | bytes | dict)
     items: list[Avoid] = [*avoid] if is_list else [avoid]  # type: ignore[misc]

@@ -14,7 +14,7 @@ from turnsp.errors import TurnspError
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Location
 from turnsp.routes.choice import Logit, Share
-from turnsp.routes.route import Route
+from turnsp.routes.route import Route, lines_of
 from turnsp.routes.route_set import Routes
 from turnsp.routes.table import route_table
 from turnsp.routing import find_routes
@@ -128,7 +128,7 @@ class Job(NamedTuple):
         table = route_table(routes, shares, is_timed="depart" in self.layer.columns)
         table.update(zip(("trip_id", "stop_reason", "warning", "via"), texts, strict=True))
         ordered = {name: table[name] for name in self.layer.columns}
-        chunk.rows = self.output.encode(ordered, [route.line for route in routes], self.layer)
+        chunk.rows = self.output.encode(ordered, lines_of(routes), self.layer)
         flows = (np.array([table["share_mnl"], table["share_psl"]]) * travellers).T
         chunk.loads = self._loads(routes, flows)
         if self.selections:

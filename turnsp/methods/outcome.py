@@ -14,4 +14,4 @@ class Outcome(NamedTuple):
 
 def rank_order(path: Path) -> tuple[float, int, list[int]]:
     """Cheaper first; ties as in the search itself."""
-    return float(f"{path.left.item(-1):.11g}"), len(path.links), path.links.tolist()
+    return float(f"{path.cost:.11g}"), len(path.links), path.links.tolist()

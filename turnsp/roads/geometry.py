@@ -6,10 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from turnsp.arrays import Array, Floats, Ints, Longs
+from turnsp.structs import Struct
 
 EARTH_RADIUS_M = 6_371_008.8
 METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
 _BEARING_REACH_M = 12.0  # far enough from a junction to see past how its corner was drawn
+
+
+class Lines(Struct):
+    """The arrays of `Shapes`, for kernels."""
+
+    x: Floats
+    y: Floats
+    along: Floats
+    first: Ints
+    last: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +53,13 @@ class Shapes:
     def bounds(self) -> tuple[float, float, float, float]:
         """West, south, east, north."""
         return float(self.x.min()), float(self.y.min()), float(self.x.max()), float(self.y.max())
+
+    @cached_property
+    def lines(self) -> Lines:
+        return Lines(
+            *(np.ascontiguousarray(each, np.float64) for each in (self.x, self.y, self.along)),
+            *(np.ascontiguousarray(each, np.int32) for each in (self.first, self.last)),
+        )
 
     @cached_property
     def bearings(self) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints, expand, offsets
 from turnsp.compiled import brief_kernel, leaf_kernel
-from turnsp.roads.geometry import Shapes, curve_order
+from turnsp.roads.geometry import Lines, Shapes, curve_order
 from turnsp.structs import Struct
 
 _FAN_OUT = 16
@@ -29,12 +29,7 @@ class LinkIndex(Struct):
     order: Ints
     first_child: Ints  # by box, counted from the first that is not a link's
     sides: Floats  # of each box in turn: west, south, east, north
-    # As in `Shapes`.
-    x: Floats
-    y: Floats
-    along: Floats
-    first: Ints
-    last: Ints
+    lines: Lines
 
     @property
     def boxes(self) -> Floats:
@@ -57,11 +52,7 @@ def build_link_index(shapes: Shapes) -> LinkIndex:
         order,
         np.concatenate([*first_child, [done]]).astype(np.int32),
         np.vstack(levels).ravel(),
-        np.ascontiguousarray(shapes.x, np.float64),
-        np.ascontiguousarray(shapes.y, np.float64),
-        shapes.along,
-        np.ascontiguousarray(shapes.first, np.int32),
-        np.ascontiguousarray(shapes.last, np.int32),
+        shapes.lines,
     )
 
 
@@ -85,7 +76,7 @@ def nearest_links(
     `standing` is by link: `ORDINARY`, or another of those. After `STACK` numbers of scratch space,
     `work` gets a `ROW` for as many of the links as it has room for.
     """
-    least, count, size = math.inf, 0, 2
+    lines, least, count, size = index.lines, math.inf, 0, 2
     work[0], work[1] = 0.0, len(index.sides) // 4 - 1
     while size:
         size -= 2
@@ -98,7 +89,7 @@ def nearest_links(
         link = index.order[box]
         if standing[link] == LEFT_OUT:
             continue
-        gap, segment, share = _project(index, link, x, y, x_scale, y_scale)
+        gap, segment, share = _project(lines, link, x, y, x_scale, y_scale)
         kind = standing[link] if gap > _ON_THE_LINE_M else ORDINARY
         score = gap + _clamp(gap * _HANDICAP_TIMES[kind], 0.0, _MOST_M[kind])
         if gap > reach or score > least + _TIE:
@@ -109,13 +100,13 @@ def nearest_links(
         row = STACK + ROW * count
         count += 1
         if row < len(work):
-            along, start = index.along, index.along[index.first[link]]
-            span = along[index.last[link]] - start
+            along, start = lines.along, lines.along[lines.first[link]]
+            span = along[lines.last[link]] - start
             reached = along[segment] + share * (along[segment + 1] - along[segment]) - start
             work[row], work[row + 1] = link, gap
             work[row + 2] = _clamp(reached / span, 0.0, 1.0) if span != 0 else 0.0
-            work[row + 3] = index.x[segment] + share * (index.x[segment + 1] - index.x[segment])
-            work[row + 4] = index.y[segment] + share * (index.y[segment + 1] - index.y[segment])
+            work[row + 3] = lines.x[segment] + share * (lines.x[segment + 1] - lines.x[segment])
+            work[row + 4] = lines.y[segment] + share * (lines.y[segment + 1] - lines.y[segment])
     return count
 
 
@@ -148,17 +139,17 @@ def _push_children(
 
 @leaf_kernel
 def _project(
-    index: LinkIndex, link: int, x: float, y: float, x_scale: float, y_scale: float
+    lines: Lines, link: int, x: float, y: float, x_scale: float, y_scale: float
 ) -> tuple[float, int, float]:
     """The distance to a link, the point that starts its nearest segment, and how far along that."""
-    first, last = index.first[link], index.last[link]
+    first, last = lines.first[link], lines.last[link]
     if first > last:
         first, last = last, first
     nearest, segment, share = math.inf, first, 0.0
     for at in range(first, last):
-        east, north = (x - index.x[at]) * x_scale, (y - index.y[at]) * y_scale
-        run = (index.x[at + 1] - index.x[at]) * x_scale
-        rise = (index.y[at + 1] - index.y[at]) * y_scale
+        east, north = (x - lines.x[at]) * x_scale, (y - lines.y[at]) * y_scale
+        run = (lines.x[at + 1] - lines.x[at]) * x_scale
+        rise = (lines.y[at + 1] - lines.y[at]) * y_scale
         square = run * run + rise * rise
         part = _clamp((east * run + north * rise) / square, 0.0, 1.0) if square > 0 else 0.0
         east, north = east - part * run, north - part * rise

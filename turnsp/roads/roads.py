@@ -110,7 +110,7 @@ class Roads:
     def node_count(self) -> int:
         return len(self.node_id)
 
-    @property
+    @cached_property
     def seconds_per_cost(self) -> float | None:
         return {"s": 1.0, "min": 60.0}.get(self.cost_unit)
 
@@ -175,13 +175,11 @@ class Roads:
 
 
 def _find(numbers: dict[Hashable, int], key: Hashable) -> int | None:
-    for spelling in (key, str(key), as_integer(key)):
-        try:
-            if spelling is not None and spelling in numbers:
-                return numbers[spelling]
-        except TypeError:  # a list, say, which is no id
-            return None
-    return None
+    try:
+        number = numbers.get(key)
+    except TypeError:  # a list, say, which is no id
+        return None
+    return numbers.get(str(key), numbers.get(as_integer(key))) if number is None else number
 
 
 def as_integer(value: object) -> int | None:

@@ -142,8 +142,10 @@ def _nearest(
     link, tail, head = int(number), roads.tail.item, roads.head.item
     margin = _AT_JUNCTION_SHARE
     if geographic:
-        along = index.along.item
-        length = abs(along(index.last.item(link)) - along(index.first.item(link)))
+        lines = index.lines
+        length = abs(
+            lines.along.item(lines.last.item(link)) - lines.along.item(lines.first.item(link))
+        )
         margin = _AT_JUNCTION_M / max(length, _AT_JUNCTION_M)
     if fraction <= margin or 1 - fraction <= margin:
         return _node_place(roads, tail(link) if fraction < 0.5 else head(link), asked, gap)

@@ -1,46 +1,79 @@
-"""A route's line on the map, and the time at each of its points."""
+"""Routes' lines on the map, and the time at each of their points."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from turnsp.arrays import Floats, Ints
 from turnsp.compiled import brief_kernel
+from turnsp.roads.geometry import Lines
+from turnsp.structs import prefetch
+
+_USUAL_POINTS_A_LINK = 8
+_ENDS = 7  # numbers
+
+
+class Course(NamedTuple):
+    links: Ints
+    entered: Floats  # when each link is
+    left: Floats
+    # How many links; then the x, y and fraction along its link of the start, and of the end.
+    ends: tuple[float, ...]
+
+
+def trace_lines(lines: Lines, courses: Sequence[Course]) -> list[Floats]:
+    """Rows of x, y and time for each. A junction has the time of reaching it, before the turn."""
+    *parts, all_ends = zip(*courses, strict=True)
+    links, entered, left = map(np.concatenate, parts) if len(courses) > 1 else courses[0][:3]
+    ends, stops = np.array(all_ends).ravel(), np.zeros(len(courses) + 1, np.int32)
+    rows = np.empty((_USUAL_POINTS_A_LINK * len(links), 3))
+    while (room := _trace(lines, links, entered, left, ends, rows, stops)) > len(rows):
+        rows = np.empty((room, 3))
+    return [rows[start:stop] for start, stop in pairwise(stops.tolist())]
 
 
 @brief_kernel
-def trace_line(
-    lines: tuple[Floats, Floats, Floats, Ints, Ints],
+def _trace(
+    lines: Lines,
     links: Ints,
-    times: tuple[Floats, Floats],
-    start: tuple[float, float, float],
-    end: tuple[float, float, float],
-) -> Floats:
-    """Rows of x, y and time.
-
-    `times` holds when each link is entered and left. `start` and `end` are each a point and its
-    fraction along the first or last link. A junction has the time of reaching it, before the turn.
-    """
-    x, y, along, first, last = lines
-    entered, left = times
-    room = 2
-    for link in links:
-        room += abs(last[link] - first[link])
-    rows = np.empty((room, 3))
-    rows[0, 0], rows[0, 1], rows[0, 2] = start[0], start[1], 0.0
-    size = 1
-    for position, link in enumerate(links):
-        is_last = position == len(links) - 1
-        begin, stop = start[2] if position == 0 else 0.0, end[2] if is_last else 1.0
-        step = 1 if last[link] > first[link] else -1
-        span = along[last[link]] - along[first[link]]
-        for point in range(first[link] + step, last[link] + step, step):
-            at = (along[point] - along[first[link]]) / span if span != 0 else 1.0
-            if (position == 0 and at <= begin + 1e-9) or (is_last and at >= stop - 1e-9):
-                continue
-            share = (at - begin) / (stop - begin)
-            rows[size, 0], rows[size, 1] = x[point], y[point]
-            rows[size, 2] = entered[position] + min(share, 1.0) * (
-                left[position] - entered[position]
-            )
-            size += 1
-    rows[size, 0], rows[size, 1], rows[size, 2] = end[0], end[1], left[-1]
-    return rows[: size + 1]
+    entered: Floats,
+    left: Floats,
+    ends: Floats,
+    rows: Floats,
+    stops: Ints,
+) -> int:
+    """Returns how many rows it may need, and writes none unless there is room for those."""
+    room = 2 * len(stops)
+    for position in range(len(links)):
+        first, last = lines.first[links[position]], lines.last[links[position]]
+        room += last - first if last > first else first - last
+        prefetch(lines.x, first)
+        prefetch(lines.y, first)
+        prefetch(lines.along, first)
+    size = start = 0
+    for course in range(len(stops) - 1 if room <= len(rows) else 0):
+        own = _ENDS * course
+        final = start + int(ends[own]) - 1
+        rows[size, 0], rows[size, 1], rows[size, 2] = ends[own + 1], ends[own + 2], 0.0
+        size += 1
+        for position in range(start, final + 1):
+            first, last = lines.first[links[position]], lines.last[links[position]]
+            begin = ends[own + 3] if position == start else 0.0
+            stop = ends[own + 6] if position == final else 1.0
+            step, span = 1 if last > first else -1, lines.along[last] - lines.along[first]
+            for point in range(first + step, last + step, step):
+                at = (lines.along[point] - lines.along[first]) / span if span != 0 else 1.0
+                if (position == start and at <= begin + 1e-9) or (
+                    position == final and at >= stop - 1e-9
+                ):
+                    continue
+                share = (at - begin) / (stop - begin) if at < stop else 1.0
+                rows[size, 0], rows[size, 1] = lines.x[point], lines.y[point]
+                rows[size, 2] = entered[position] + share * (left[position] - entered[position])
+                size += 1
+        rows[size, 0], rows[size, 1], rows[size, 2] = ends[own + 4], ends[own + 5], left[final]
+        start, size = final + 1, size + 1
+        stops[course + 1] = size
+    return room

@@ -1,7 +1,8 @@
 """One route. Everything but its cost is worked out when first asked for."""
 
+import struct
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -14,11 +15,13 @@ from turnsp.arrays import Floats
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
 from turnsp.routes.directions.step import written
-from turnsp.routes.line import trace_line
+from turnsp.routes.line import Course, trace_lines
 from turnsp.routes.passing import legs_done, stop_fractions
-from turnsp.routes.steps import Step, build_steps, turn_kinds
+from turnsp.routes.steps import Step, build_steps
+from turnsp.routes.turn_kinds import count_u_turns
 from turnsp.search.paths import Path
-from turnsp.turns.movements import Kind
+
+_X_AND_Y = struct.Struct("dd8x")  # of a row of a line
 
 
 class LinkEntry(NamedTuple):
@@ -45,7 +48,7 @@ class Route:
     @property
     def cost(self) -> float:
         """What was minimised, turn costs included and overlap penalties not."""
-        return self.path.left.item(-1)
+        return self.path.cost
 
     @property
     def duration_s(self) -> float | None:
@@ -86,7 +89,7 @@ class Route:
     @cached_property
     def coordinates(self) -> list[tuple[float, float]]:
         """(lon, lat) pairs; (x, y) on a network without geographic coordinates."""
-        return list(zip(self.line[:, 0].tolist(), self.line[:, 1].tolist(), strict=True))
+        return [*_X_AND_Y.iter_unpack(self.line.data)]
 
     @cached_property
     def elapsed_s(self) -> list[float] | None:
@@ -107,7 +110,7 @@ class Route:
 
     @cached_property
     def u_turns(self) -> int:
-        return turn_kinds(self.network, self.path.links).tobytes().count(Kind.U_TURN)
+        return count_u_turns(self.network, self.path.links, [(0, len(self.path.links))])[0]
 
     @cached_property
     def main_streets(self) -> list[str]:
@@ -165,14 +168,7 @@ class Route:
 
     @cached_property
     def line(self) -> Floats:
-        shapes = self.network.roads.shapes
-        return trace_line(
-            (shapes.x, shapes.y, shapes.along, shapes.first, shapes.last),
-            self.path.links,
-            self._seconds or (self.path.entered, self.path.left),
-            (self.origin.x, self.origin.y, self.path.start_at),
-            (self.destination.x, self.destination.y, self.path.end_at),
-        )
+        return lines_of([self])[0]
 
     @cached_property
     def portions(self) -> Floats:
@@ -207,6 +203,16 @@ class Route:
             )
         turns = (path.entered[1:] - path.left[:-1]) * scale  # cost is a preference
         return np.append(0.0, path.time[:-1] + turns), path.time
+
+
+def lines_of(routes: Sequence[Route]) -> list[Floats]:
+    """Of routes on one network. All at once is quicker than each alone."""
+    courses = []
+    for route in routes:
+        path, start, end = route.path, route.places[0], route.places[-1]
+        ends = len(path.links), start.x, start.y, path.start_at, end.x, end.y, path.end_at
+        courses.append(Course(path.links, *route._seconds or (path.entered, path.left), ends))
+    return trace_lines(routes[0].network.roads.shapes.lines, courses)
 
 
 def _after(moment: datetime, seconds: float) -> datetime:

@@ -1,22 +1,20 @@
-"""A route's turns, and its steps."""
+"""A route's steps."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from turnsp.arrays import Bytes, Floats, Ints
-from turnsp.compiled import brief_kernel
+from turnsp.arrays import Floats, Ints
 from turnsp.network.network import Network
 from turnsp.roads.roads import Roads
-from turnsp.routes.directions.cues import ABSORBED, Cue, cues_without_bearings, find_cues
+from turnsp.routes.directions.cues import Cue, cues_without_bearings, find_cues
 from turnsp.routes.directions.junctions import Decision, is_slip
 from turnsp.routes.directions.step import Step, written
-from turnsp.turns.movements import Kind
+from turnsp.routes.turn_kinds import turn_kinds
 
-__all__ = ["Step", "build_steps", "turn_kinds"]
+__all__ = ["Step", "build_steps"]
 
-_U_TURN = int(Kind.U_TURN)
 _KINDS = {
     "depart": "depart",
     "U-turn": "U-turn",
@@ -27,48 +25,6 @@ _SIGNED = ("exit", "ramp", "keep left", "keep right")
 _MOST_DESTINATIONS = 4
 
 Spot = tuple[int, float]  # a link's position in the route, and a fraction along that link
-
-
-def turn_kinds(network: Network, links: Ints) -> Bytes:
-    """The `Kind` of each turn. The turns through a median are one U-turn."""
-    movements, crossovers = network.turns.movements, network.turns.table.crossovers
-    driven = np.empty(len(links) - 1, np.int32)
-    _find_movements(movements.first, movements.target, links, driven)
-    kinds = movements.kind[driven]
-    _fold_crossovers(crossovers.ravel(), crossovers.shape[1], driven, kinds)
-    return kinds
-
-
-@brief_kernel
-def _find_movements(first: Ints, target: Ints, links: Ints, driven: Ints) -> None:
-    for turn in range(len(driven)):
-        driven[turn] = first[links[turn]]
-        while target[driven[turn]] != links[turn + 1]:
-            driven[turn] += 1
-
-
-@brief_kernel
-def _fold_crossovers(crossovers: Ints, width: int, driven: Ints, kinds: Bytes) -> None:
-    count = len(crossovers) // width
-    for turn in range(len(driven)):
-        row, high = 0, count  # they are sorted by their first movement
-        while row < high:
-            middle = (row + high) // 2
-            if crossovers[middle * width] < driven[turn]:
-                row = middle + 1
-            else:
-                high = middle
-        while kinds[turn] != ABSORBED and row < count and crossovers[row * width] == driven[turn]:
-            size = 1
-            while size < width and turn + size < len(driven):
-                if crossovers[row * width + size] != driven[turn + size]:
-                    break
-                size += 1
-            if size == width or crossovers[row * width + size] < 0:
-                kinds[turn] = _U_TURN
-                for later in range(turn + 1, turn + size):
-                    kinds[later] = ABSORBED
-            row += 1
 
 
 def build_steps(

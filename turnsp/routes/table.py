@@ -18,6 +18,7 @@ from turnsp.roads.roads import Roads
 from turnsp.routes.choice import Share
 from turnsp.routes.exports import Columns, Spans, colour, spans_of
 from turnsp.routes.route import Route
+from turnsp.routes.turn_kinds import count_u_turns
 
 
 def column_types(network: Network, *, is_timed: bool) -> dict[str, type]:
@@ -47,7 +48,7 @@ def route_table(routes: Sequence[Route], shares: Sequence[Share], *, is_timed: b
         "length_m": _lengths_m(roads, routes, links, spans),
         "stretch": [route.stretch if math.isfinite(route.stretch) else None for route in routes],
         "max_overlap": [route.max_overlap for route in routes],
-        "u_turns": [route.u_turns for route in routes],
+        "u_turns": count_u_turns(routes[0].network, links, spans),
         "stroke": [colour(route.rank) for route in routes],
         "path_size": path_size,
         "share_mnl": mnl,

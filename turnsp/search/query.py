@@ -144,7 +144,12 @@ def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
         forward=new_tree(slots),
         backward=new_tree(slots),
         frontier=Frontier(
-            ints(slots), ints(slots), ints(slots), ints(arcs), ints(arcs), np.empty(arcs, np.float32)
+            ints(slots),
+            ints(slots),
+            ints(slots),
+            ints(arcs),
+            ints(arcs),
+            np.empty(arcs, np.float32),
         ),
         trail=new_trail(2 * slots),  # a route through a via state is two paths
         side_trail=new_trail(2 * slots),

@@ -245,7 +245,9 @@ def _plant_backward(query: Query) -> None:
         state, at = work.ends.state[number], work.ends.at[number]
         for arc in range(arcs.first[state], arcs.first[state + 1]):
             spent = work.forward.cost[arcs.other[arc]] if query.clock.running else 0.0
-            _seed(work.backward, arcs.other[arc], turn_cost(query, arcs.turn[arc], at, spent), number)
+            _seed(
+                work.backward, arcs.other[arc], turn_cost(query, arcs.turn[arc], at, spent), number
+            )
 
 
 @leaf_kernel

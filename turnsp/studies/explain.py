@@ -7,7 +7,7 @@ from turnsp.network.network import Network
 from turnsp.roads.conditions import minutes_in_force
 from turnsp.roads.snapping import Location, Place
 from turnsp.routes.route import Route
-from turnsp.routes.steps import turn_kinds
+from turnsp.routes.turn_kinds import turn_kinds
 from turnsp.routing import find_routes
 from turnsp.settings import Avoid, Settings
 from turnsp.turns.layers import listed_rules

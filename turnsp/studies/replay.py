@@ -42,7 +42,7 @@ def link_labels(network: Network, origin: Hashable, destination: Hashable) -> li
     ) as trip:
 
         def best_to(link: int) -> list[int]:
-            set_spots(trip.query.work.ends, [link], [1.0])
+            set_spots(trip.query.work.ends, {link: 1.0})
             path = best_path(trip.query)
             return [] if path is None else path.links.tolist()
 

@@ -1,12 +1,9 @@
 """Ways of keeping what is dear to make. Threads may share each of them."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Generic, TypeVar
 from weakref import WeakKeyDictionary
-
-from turnsp.errors import TurnspError
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -55,16 +52,12 @@ class Pool(Generic[Value]):
         self._make = make
         self._idle: list[Value] = []
 
-    @contextmanager
-    def borrow(self) -> Iterator[Value]:
-        """If the block is interrupted the value may be dirty, and is dropped."""
+    def borrow(self) -> Value:
         try:
-            value = self._idle.pop()
+            return self._idle.pop()
         except IndexError:
-            value = self._make()
-        try:
-            yield value
-        except TurnspError:
-            self._idle.append(value)
-            raise
+            return self._make()
+
+    def give_back(self, value: Value) -> None:
+        """Not after an interruption: the value may then be dirty."""
         self._idle.append(value)

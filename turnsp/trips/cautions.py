@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from turnsp.arrays import Ints
+from turnsp.arrays import Bools, Ints
 from turnsp.network.network import Network
 from turnsp.roads.roads import LinkFlag, Roads
 from turnsp.search.paths import Path
 from turnsp.settings import Settings
+from turnsp.trips.caches import Attached
 from turnsp.trips.closures import avoiding
 
 _MOST_NAMED = 3
-_NOTABLE = int(LinkFlag.PRIVATE | LinkFlag.FERRY | LinkFlag.PUSHED)
+_CAUTIONS = (
+    (LinkFlag.PRIVATE, "a private or restricted road", "Check that you may use it."),
+    (LinkFlag.FERRY, "a ferry", "Waiting for it is not counted."),
+    (LinkFlag.PUSHED, "a way where cycling is not allowed", "The bicycle is wheeled there."),
+)
+_NOTABLE_LINKS: Attached[Roads, Bools] = Attached()
 
 
 def general_warnings(network: Network, settings: Settings) -> list[str]:
@@ -29,27 +35,27 @@ def general_warnings(network: Network, settings: Settings) -> list[str]:
 
 def route_warnings(network: Network, settings: Settings, paths: list[Path]) -> list[str]:
     roads, warnings = network.roads, []
+    notable = _NOTABLE_LINKS.get(roads, lambda: _notable_links(roads))
+    if not (len(notable) and any(1 in notable.take(path.links).tobytes() for path in paths)):
+        return []
     links = np.concatenate([path.links for path in paths])
     flags = int(np.bitwise_or.reduce(roads.link_flags[links]))
-    if flags & _NOTABLE:
-        for flag, what, advice in (
-            (LinkFlag.PRIVATE, "a private or restricted road", "Check that you may use it."),
-            (LinkFlag.FERRY, "a ferry", "Waiting for it is not counted."),
-            (
-                LinkFlag.PUSHED,
-                "a way where cycling is not allowed",
-                "The bicycle is wheeled there.",
-            ),
-        ):
-            if flags & flag:
-                marked = [
-                    path.links[roads.link_flags[path.links] & int(flag) > 0] for path in paths
-                ]
-                warnings.append(f"{_which(marked)} {what}{_streets(roads, marked)}. {advice}")
+    for flag, what, advice in _CAUTIONS:
+        if flags & flag:
+            marked = [path.links[roads.link_flags[path.links] & int(flag) > 0] for path in paths]
+            warnings.append(f"{_which(marked)} {what}{_streets(roads, marked)}. {advice}")
     timetable = roads.link_timetable
     if timetable is not None and timetable[links].any():
         warnings += _timed_warnings(roads, timetable, paths, has_clock=settings.depart is not None)
     return warnings
+
+
+def _notable_links(roads: Roads) -> Bools:
+    """By link; empty where there are none, as on most planning networks."""
+    is_notable = roads.link_flags & sum(int(flag) for flag, *_ in _CAUTIONS) > 0
+    if roads.link_timetable is not None:
+        is_notable |= roads.link_timetable > 0
+    return is_notable if is_notable.any() else is_notable[:0]
 
 
 def _timed_warnings(

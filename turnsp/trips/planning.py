@@ -3,34 +3,34 @@
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import compress, pairwise
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
-from turnsp.arrays import Bools, Longs
+from turnsp.arrays import Bools
 from turnsp.errors import NoRouteError
 from turnsp.network.network import Network
 from turnsp.roads.geometry import distance_m
 from turnsp.roads.snapping import Place, reconnect
 from turnsp.routes.passing import Fractions, fractions_at, stop_fractions
 from turnsp.search.clock import Clock
-from turnsp.search.paths import Path, best_path, set_spots
-from turnsp.search.pockets import OPEN
-from turnsp.search.query import Query
+from turnsp.search.paths import EVERYWHERE, GUIDED, Path, Terminals, best_path
 from turnsp.search.scope import Scope
 from turnsp.search.trees import Growth, grow_trees
 from turnsp.settings import Avoid
 from turnsp.trips.clocks import with_business_on
 from turnsp.trips.closures import area_around, closure_name, closures_on
 from turnsp.trips.no_route import cause_of_no_route
-from turnsp.trips.prepared import Plan, Prepared, Terminals, prepare, terminals
+from turnsp.trips.prepared import Plan, Prepared, prepare
 from turnsp.trips.stops import graph_through
 from turnsp.trips.workspaces import Tables
 
 
-def roles(count: int) -> list[str]:
+@cache
+def roles(count: int) -> tuple[str, ...]:
     """What messages call the places of a trip."""
-    return ["origin", *(f"stop {number}" for number in range(1, count - 1)), "destination"]
+    return ("origin", *(f"stop {number}" for number in range(1, count - 1)), "destination")
 
 
 def _the(role: str) -> str:
@@ -77,51 +77,38 @@ class Planner:
             graph, starts, ends = graph_through(prepared, origin, stops, destination)
             tables = prepared.on_graph(graph)
         else:
-            arrivals = {
+            tables, starts = prepared.tables, origin
+            ends = {
                 state: at for link, at in destination.items() for state in prepared.states_of(link)
             }
-            starts, ends = terminals(origin), terminals(arrivals)
-            tables = prepared.tables
 
         # A trip from a junction of public roads has no business on the local ones that meet there.
-        is_local, own = prepared.tables.graph.is_local.item, list[int]()
+        is_local, own = tables.graph.is_local.item, list[int]()
         for links in fractions:
             own += [link for link in links if not is_local(link)] or links
-        clock = with_business_on(self.clock, own)
-        pocket_of = prepared.tables.pockets.of_link
-        pockets = [*map(pocket_of.item, own)]
-        if any(map(prepared.tables.graph.is_private.item, own)):
-            pockets += [way for pocket in pockets for way in prepared.ways_in.get(pocket, ())]
-        workspaces = prepared.workspaces.pool_for(tables.graph)
-        with workspaces.borrow() as workspace:
-            query = workspace.query(tables, clock)
-            set_spots(query.work.starts, *starts)
-            set_spots(query.work.ends, *ends)
-            workspace.trees_for = None
-            best, has_trees = self._search(query, np.array(pockets))
-            if best is None:
-                return None
-            opened = np.concatenate((pockets, pocket_of[best.links]))
-            if len(own) < sum(map(len, fractions)):
-                starts, ends = (_on_open_links(each, tables, opened) for each in (starts, ends))
-                has_trees = False
-            plan = Plan(places, tables, workspaces, clock, prepared.tree_step, starts, ends, opened[opened > 0], best)
-            workspace.trees_for = weakref.ref(plan) if has_trees else None
-        return plan
-
-    def _search(self, query: Query, opened: Longs) -> tuple[Path | None, bool]:
-        """The best route, and whether the trees are as `Growth` leaves them for it."""
-        access, pocket_of = query.work.access, query.pockets.of_link
-        access[opened] = OPEN
-        has_trees = grow_trees(query, Growth(self.prepared.tree_step))
-        best = best_path(query, Scope(guided=has_trees))
+        clock, pockets = with_business_on(self.clock, own), {*map(tables.pockets.of_link.item, own)}
+        if any(map(tables.graph.is_private.item, own)):
+            pockets |= {way for pocket in pockets for way in prepared.ways_in.get(pocket, ())}
+        workspaces, plan = prepared.workspaces.pool_for(tables.graph), None
+        workspace = workspaces.borrow()
+        query, workspace.trees_for = workspace.query(tables, clock, starts, ends), None
+        workspace.open(pockets)
+        has_trees = grow_trees(query, Growth(prepared.tree_step))
+        best = best_path(query, GUIDED if has_trees else EVERYWHERE)
         # Some public streets can only be reached along a service road.
         if best is None and (trespass := best_path(query, Scope(trespass=True))):
-            opened = np.concatenate((opened, pocket_of[trespass.links]))
-            access[opened] = OPEN
+            workspace.open(_pockets_on(trespass, tables))
             best, has_trees = best_path(query), False
-        access[opened] = query.pockets.access[opened]
-        return best, has_trees
+        if best is not None:
+            pockets |= _pockets_on(best, tables)
+            if len(own) < sum(map(len, fractions)):
+                starts, ends = (_on_open_links(each, tables, pockets) for each in (starts, ends))
+                has_trees = False
+            step = prepared.tree_step
+            plan = Plan(places, tables, workspaces, clock, step, starts, ends, pockets - {0}, best)
+            workspace.trees_for = weakref.ref(plan) if has_trees else None
+        workspaces.give_back(workspace)
+        return plan
 
     def _open_links(self, role: str) -> Bools:
         """Those neither avoided nor, for the origin, closed at the time of departure."""
@@ -201,11 +188,18 @@ class Planner:
         return None
 
 
-def _on_open_links(spots: Terminals, tables: Tables, opened: Longs) -> Terminals:
+def _pockets_on(path: Path, tables: Tables) -> set[int]:
+    return {*tables.pockets.of_link.take(path.links).tolist()}
+
+
+def _on_open_links(terminals: Terminals, tables: Tables, opened: set[int]) -> Terminals:
     """A method may use any start or end, so leave out those that the best route could not."""
-    links = tables.graph.state_link[spots.states]
-    is_open = ~tables.graph.is_local[links] | np.isin(tables.pockets.of_link[links], opened)
-    return Terminals([*compress(spots.states, is_open)], [*compress(spots.at, is_open)])
+    links = {state: tables.graph.state_link.item(state) for state in terminals}
+    return {
+        state: terminals[state]
+        for state, link in links.items()
+        if not tables.graph.is_local[link] or tables.pockets.of_link.item(link) in opened
+    }
 
 
 def is_one_place(places: Sequence[Place]) -> bool:

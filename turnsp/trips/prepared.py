@@ -8,13 +8,13 @@ from weakref import ReferenceType
 
 import numpy as np
 
-from turnsp.arrays import Bools, Floats, Longs
+from turnsp.arrays import Bools, Floats
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
 from turnsp.search.arcs import turn_arcs
 from turnsp.search.clock import Clock
 from turnsp.search.landmarks import choose_landmarks, connected_links, reuse_landmarks
-from turnsp.search.paths import Path
+from turnsp.search.paths import Path, Terminals
 from turnsp.search.pockets import find_pockets, ways_in
 from turnsp.settings import Avoid
 from turnsp.traffic.profile import Profile
@@ -25,17 +25,6 @@ from turnsp.turns.graph import Graph
 from turnsp.turns.turns import Turns
 
 _STEP_IN_LINKS = 0.3  # how far a tree grows in one round
-
-
-class Terminals(NamedTuple):
-    """Where on the graph a trip may start, or where it may end."""
-
-    states: list[int]
-    at: list[float]
-
-
-def terminals(at_by_state: dict[int, float]) -> Terminals:
-    return Terminals([*at_by_state], [*at_by_state.values()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +38,7 @@ class Plan:
     step: float  # for growing trees
     starts: Terminals
     ends: Terminals
-    open_pockets: Longs
+    open_pockets: set[int]
     best: Path
     warnings: tuple[str, ...] = ()
 
@@ -98,9 +87,14 @@ class Prepared:
 
     def states_of(self, link: int) -> list[int]:
         """The link itself, and its extra states."""
-        graph = self.tables.graph
-        extra = (graph.state_link[len(graph.tail) :] == link).nonzero()[0]
-        return [link, *(extra + len(graph.tail)).tolist()] if len(extra) else [link]
+        return [link, *self._extra_states.get(link, ())]
+
+    @cached_property
+    def _extra_states(self) -> dict[int, list[int]]:
+        graph, found = self.tables.graph, dict[int, list[int]]()
+        for state, link in enumerate(graph.state_link[len(graph.tail) :].tolist(), len(graph.tail)):
+            found.setdefault(link, []).append(state)
+        return found
 
     @cached_property
     def ways_in(self) -> dict[int, set[int]]:

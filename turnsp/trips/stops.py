@@ -12,7 +12,8 @@ import numpy as np
 from turnsp.arrays import offsets
 from turnsp.errors import InputError
 from turnsp.routes.passing import Fractions, legs_done
-from turnsp.trips.prepared import Prepared, Terminals, terminals
+from turnsp.search.paths import Terminals
+from turnsp.trips.prepared import Prepared
 from turnsp.turns.graph import Graph
 
 _MAX_STATES = 10_000_000  # about 2 GB
@@ -65,4 +66,4 @@ def graph_through(
             [graph.turn_timetable] * legs + [graph.turn_timetable[extra]]
         ),
     )
-    return through, terminals(starts), terminals(ends)
+    return through, starts, ends

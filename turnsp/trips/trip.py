@@ -1,16 +1,15 @@
 """A trip made ready for a method: its ends on the graph, and its best route."""
 
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 from turnsp.arrays import Floats
 from turnsp.errors import InputError
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Location, Place, locate
-from turnsp.search.paths import Path, overlaps, set_spots
-from turnsp.search.pockets import OPEN
+from turnsp.search.overlaps import overlaps
+from turnsp.search.paths import Path
 from turnsp.search.query import Query
 from turnsp.settings import Settings
 from turnsp.trips.closures import avoiding
@@ -26,6 +25,13 @@ class Trip(NamedTuple):
     query: Query
     weight: Floats  # by link: what overlap is measured in
 
+    def __enter__(self) -> "Trip":
+        return self
+
+    def __exit__(self, interruption: type[BaseException] | None, *_: object) -> None:
+        if interruption is None:
+            self.plan.workspaces.give_back(self.workspace)
+
     def overlaps(self, paths: list[Path]) -> tuple[Floats, Floats]:
         """The overlap matrix, and the path-size factors."""
         return overlaps(self.query.work.marks, self.weight, paths)
@@ -35,10 +41,8 @@ def plan_trip(
     network: Network, origin: Location, destination: Location, settings: Settings
 ) -> Plan:
     locations = (origin, *settings.via, destination)
-    places = tuple(
-        locate(network.roads, network.link_index, location, role)
-        for location, role in zip(locations, roles(len(locations)), strict=True)
-    )
+    on_roads = partial(locate, network.roads, network.link_index)
+    places = tuple(map(on_roads, locations, roles(len(locations))))
     return plan_through(network, places, settings)
 
 
@@ -57,15 +61,12 @@ def plan_through(network: Network, places: tuple[Place, ...], settings: Settings
     return plans.get(PlanKey(places, depart, profile), plan)
 
 
-@contextmanager
-def open_trip(network: Network, plan: Plan, settings: Settings) -> Iterator[Trip]:
-    with plan.workspaces.borrow() as workspace:
-        query = workspace.query(plan.tables, plan.clock)
-        set_spots(query.work.starts, *plan.starts)
-        set_spots(query.work.ends, *plan.ends)
-        query.work.access[plan.open_pockets] = OPEN
-        yield Trip(network, plan, workspace, query, _overlap_weight(network, settings, plan.best))
-        query.work.access[plan.open_pockets] = query.pockets.access[plan.open_pockets]
+def open_trip(network: Network, plan: Plan, settings: Settings) -> Trip:
+    """For a `with` block, which gives the workspace back."""
+    workspace = plan.workspaces.borrow()
+    query = workspace.query(plan.tables, plan.clock, plan.starts, plan.ends)
+    workspace.open(plan.open_pockets)
+    return Trip(network, plan, workspace, query, _overlap_weight(network, settings, plan.best))
 
 
 def _overlap_weight(network: Network, settings: Settings, best: Path) -> Floats:

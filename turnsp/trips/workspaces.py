@@ -1,13 +1,14 @@
 """Scratch space that threads borrow. Edits and closures share it: fresh memory is slow to touch."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import Clock
 from turnsp.search.landmarks import Landmarks
-from turnsp.search.pockets import Pockets
+from turnsp.search.paths import Terminals, set_spots
+from turnsp.search.pockets import OPEN, Pockets
 from turnsp.search.query import Query, new_work
 from turnsp.trips.caches import Pool, Recent
 from turnsp.turns.graph import Graph
@@ -31,13 +32,25 @@ class Workspace:
         self.states, self.turns = states, turns
         self._work = new_work(graph, pockets, states, turns)
         self._query: Query | None = None
+        self._opened: list[int] = []
         self.trees_for: Hashable = None  # whoever grows the trees says here what they hold
 
-    def query(self, tables: Tables, clock: Clock) -> Query:
-        last = self._query
+    def query(self, tables: Tables, clock: Clock, starts: Terminals, ends: Terminals) -> Query:
+        """For a new trip, with every pocket as it is at rest."""
+        last, work = self._query, self._work
         if last is None or last.graph is not tables.graph or last.clock is not clock:
-            last = self._query = Query(*tables, clock, self._work)
+            last = self._query = Query(*tables, clock, work)
+        set_spots(work.starts, starts)
+        set_spots(work.ends, ends)
+        while self._opened:
+            pocket = self._opened.pop()
+            work.access[pocket] = tables.pockets.access[pocket]
         return last
+
+    def open(self, pockets: Iterable[int]) -> None:
+        for pocket in pockets:
+            self._work.access[pocket] = OPEN
+            self._opened.append(pocket)
 
 
 class Workspaces:
@@ -48,5 +61,8 @@ class Workspaces:
         self._pools: Recent[tuple[int, ...], Pool[Workspace]] = Recent(_SIZES_KEPT)
 
     def pool_for(self, graph: Graph) -> Pool[Workspace]:
-        size = tuple(-(-len(each) // _SPARE) * _SPARE for each in (graph.state_link, graph.turn_to))
+        size = (
+            -(-len(graph.state_link) // _SPARE) * _SPARE,
+            -(-len(graph.turn_to) // _SPARE) * _SPARE,
+        )
         return self._pools.get(size, lambda: Pool(partial(self._new, *size)))

@@ -45,7 +45,9 @@ def check(
         if overlap_with(candidates, candidate, place) > terms.max_overlap:
             return False
     if candidates.verdict[candidate] == MEASURED:
-        first, last = _find_silly_piece(query, corridor, candidates.chosen, layout, terms.usual_cost)
+        first, last = _find_silly_piece(
+            query, corridor, candidates.chosen, layout, terms.usual_cost
+        )
         candidates.verdict[candidate] = SENSIBLE if first < 0 else SILLY
         _toll(query, corridor, candidates, first, last)
     return candidates.verdict[candidate] != SILLY

@@ -79,5 +79,5 @@ def _limit(selection: Selection, terms: Terms, paths: list[Path]) -> StopReason:
     query.work.factor[used] = 1e6
     other = best_path(query)
     query.work.factor[used] = 1.0
-    is_slower = other is not None and other.left[-1] > terms.max_cost
+    is_slower = other is not None and other.cost > terms.max_cost
     return StopReason.MAX_STRETCH if is_slower else StopReason.NO_OTHER_ROUTE

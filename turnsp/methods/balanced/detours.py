@@ -106,7 +106,9 @@ def _is_open(query: Query, turn: int, time: float) -> bool:
 
 
 @inline_kernel
-def find_long_way_round(query: Query, chosen: Chosen, best: Trail, trail: Trail, ratio: float) -> tuple[int, int]:
+def find_long_way_round(
+    query: Query, chosen: Chosen, best: Trail, trail: Trail, ratio: float
+) -> tuple[int, int]:
     """A piece that leaves the best route and costs `ratio` times the part that it bypasses."""
     leaves = leaves_best = -1
     for position in range(trail.size[0]):

@@ -57,10 +57,10 @@ def _exceeds(
     selection: Selection, miss: Path, paths: list[Path], settings: Settings
 ) -> dict[str, float]:
     """The limits that a near miss passes, beside the routes that keep them."""
-    best = paths[0].left.item(-1)
+    best = paths[0].cost
     needs = {
         "max_overlap": selection.overlap(miss, paths),
-        "max_stretch": miss.left.item(-1) / best if best else 1.0,
+        "max_stretch": miss.cost / best if best else 1.0,
     }
     return {
         name: need for name, need in needs.items() if need > getattr(settings, name) * (1 + TIE)

@@ -107,7 +107,12 @@ def _search(
     work: Work, corridor: Corridor, candidates: Candidates, terms: Terms
 ) -> tuple[int, float]:
     """The cheapest path under the penalty and the tolls, as a candidate or -1; and that cost."""
-    members, segments, chosen, surcharge = corridor.members, corridor.segments, candidates.chosen, work.time
+    members, segments, chosen, surcharge = (
+        corridor.members,
+        corridor.segments,
+        candidates.chosen,
+        work.time,
+    )
     for segment in range(segments.count[0]):
         surcharge[segment], work.hops[segment] = candidates.segment_toll[segment], -1
     for place in range(len(chosen.candidate)):
@@ -116,7 +121,10 @@ def _search(
             surcharge[segment] += price * chosen.in_segment[row + segment]
     for start in range(work.starts.count[0]):
         if segments.cost[start] + segments.to_destination[start] <= terms.max_cost * ROUNDING:
-            work.label[start], work.elapsed[start] = segments.cost[start] + surcharge[start], segments.cost[start]
+            work.label[start], work.elapsed[start] = (
+                segments.cost[start] + surcharge[start],
+                segments.cost[start],
+            )
             work.parent[start], work.hops[start] = -1, 0
     lap = 0
     while _sweep(work, corridor, terms.max_cost * ROUNDING, lap):
@@ -129,7 +137,9 @@ def _search(
     for segment in range(segments.count[0]):
         work.label[segment] = np.inf
     stop = write_backwards(corridor, candidates, work.parent, found)
-    return (add_candidate(candidates, stop, work.elapsed[found]), least) if found >= 0 else (-1, 0.0)
+    return (
+        (add_candidate(candidates, stop, work.elapsed[found]), least) if found >= 0 else (-1, 0.0)
+    )
 
 
 @inline_kernel
@@ -142,7 +152,9 @@ def _sweep(work: Work, corridor: Corridor, max_cost: float, lap: int) -> bool:
             continue
         label = work.label[source] + joints.cost[joint] + work.time[target]
         elapsed = work.elapsed[source] + joints.cost[joint]
-        if (label < work.label[target]) & (elapsed + corridor.segments.to_destination[target] <= max_cost):
+        if (label < work.label[target]) & (
+            elapsed + corridor.segments.to_destination[target] <= max_cost
+        ):
             work.label[target], work.elapsed[target], work.parent[target] = label, elapsed, source
             work.hops[target] = lap + joints.leads_back[joint]
             again |= joints.leads_back[joint]

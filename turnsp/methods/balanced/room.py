@@ -43,7 +43,11 @@ def room_for(trip: Trip, max_cost: float, k: int) -> Room:
         workspace.trees_for = wanted
     old, segments = room.candidates, room.corridor.segments.count.item()
     chosen = old.chosen
-    if chosen.weight is not trip.weight or len(chosen.size) != k or len(old.segment_size) < segments:
+    if (
+        chosen.weight is not trip.weight
+        or len(chosen.size) != k
+        or len(old.segment_size) < segments
+    ):
         room.candidates = new_candidates(
             trip.weight, k, plateaus + _SEARCHES_A_ROUTE * k, 2 * segments
         )
@@ -57,4 +61,4 @@ def _pace(trip: Trip) -> float:
         return clock.least_factor
     turns = (best.entered[1:] - best.left[:-1]).sum()
     static = float(trip.query.graph.link_cost[best.links].sum() + turns)
-    return max(clock.least_factor, 0.8 * best.left.item(-1) / static) if static > 0 else 0.0
+    return max(clock.least_factor, 0.8 * best.cost / static) if static > 0 else 0.0

@@ -25,7 +25,7 @@ class Selection:
 
     def __init__(self, trip: Trip, settings: Settings, most_stretch: float) -> None:
         self.trip, self.query, best = trip, trip.query, trip.plan.best
-        self._least_cost, self._usual_stretch = best.left.item(-1), settings.max_stretch
+        self._least_cost, self._usual_stretch = best.cost, settings.max_stretch
         room = room_for(trip, self._cost_limit(most_stretch), settings.k)
         self._corridor, self.candidates, self._layout = room.corridor, room.candidates, room.layout
         self.chosen, self.paths = self.candidates.chosen, {0: best}

@@ -49,7 +49,9 @@ def layout_of(roads: Roads) -> Layout:
 
 
 @inline_kernel
-def find_doubling_back(query: Query, chosen: Chosen, layout: Layout, trail: Trail) -> tuple[int, int]:
+def find_doubling_back(
+    query: Query, chosen: Chosen, layout: Layout, trail: Trail
+) -> tuple[int, int]:
     """Where it drives up a street and comes back down it, on either carriageway."""
     graph, links = query.graph, trail.links
     for out in range(trail.size[0] - 1):
@@ -73,7 +75,9 @@ def find_doubling_back(query: Query, chosen: Chosen, layout: Layout, trail: Trai
 
 
 @leaf_kernel
-def _is_called_for(query: Query, chosen: Chosen, layout: Layout, trail: Trail, out: int, back: int) -> bool:
+def _is_called_for(
+    query: Query, chosen: Chosen, layout: Layout, trail: Trail, out: int, back: int
+) -> bool:
     """The best route does the same, or the trip starts, stops or ends on that very street."""
     street, last = layout.street[trail.links[out]], trail.size[0] - 1
     if _is_on_best(chosen, trail, out, back):

@@ -38,7 +38,7 @@ class _Bound:
 
     def __init__(self, trip: Trip, k: int) -> None:
         self.trip, self.k, self.scope = trip, k, Scope()
-        self.costs = [float(trip.plan.best.left[-1])]
+        self.costs = [trip.plan.best.cost]
         self.marked = np.zeros(0, np.int32)
 
     def note(self, cost: float) -> None:
@@ -81,7 +81,7 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
                 new, loop = copy_path(work.trail), first_loop(query)
                 heapq.heappush(queue, _Candidate(rank_order(new), new, position, barred, loop))
                 if loop < 0:
-                    bound.note(float(new.left[-1]))
+                    bound.note(new.cost)
     bound.clear()
     if len(paths) == settings.k:
         return Outcome(paths, StopReason.FOUND_ALL)
