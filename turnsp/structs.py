@@ -213,20 +213,24 @@ def prefetch(typing: Any, span: Any, position: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def largest_difference(typing: Any, left: Any, left_row: Any, right: Any, right_row: Any) -> Any:
-    """The most that a row of `ROW` floats exceeds another by, in vector instructions."""
+    """The most that a row of `ROW` numbers exceeds another by, in vector instructions."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        floats = ir.VectorType(ir.FloatType(), ROW)
+        item = context.get_value_type(left.item)
+        row = ir.VectorType(item, ROW)
         starts = (
-            _item(context, builder, left, span, builder.mul(row, _WORD(ROW)))
-            for span, row in (values[:2], values[2:])
+            _item(context, builder, left, span, builder.mul(number, _WORD(ROW)))
+            for span, number in (values[:2], values[2:])
         )
-        rows = [builder.load(builder.bitcast(at, floats.as_pointer()), align=4) for at in starts]
+        rows = [builder.load(builder.bitcast(at, row.as_pointer()), align=2) for at in starts]
+        is_whole = isinstance(left.item, types.Integer)
         largest = cgutils.get_or_insert_function(
             builder.module,
-            ir.FunctionType(ir.FloatType(), [floats]),
-            f"llvm.vector.reduce.fmax.v{ROW}f32",
+            ir.FunctionType(item, [row]),
+            f"llvm.vector.reduce.{'smax' if is_whole else 'fmax'}.v{ROW}{item.intrinsic_name}",
         )
+        if is_whole:
+            return builder.call(largest, [builder.sub(*rows)])
         return builder.call(largest, [builder.fsub(*rows)], fastmath=("nnan",))
 
-    return types.float32(left, types.int64, right, types.int64), generate
+    return left.item(left, types.int64, right, types.int64), generate

@@ -4,17 +4,19 @@ They ignore rules over three or more links, so they hold whatever else is banned
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
-from turnsp.arrays import Bools, Floats, Ints, Singles, expand
-from turnsp.compiled import kernel
+from turnsp.arrays import Bools, Floats, Ints, Shorts, Singles, expand
+from turnsp.compiled import inline_kernel, kernel
 from turnsp.search.arcs import Arcs, Costs, arcs_from, reversed_arcs, turn_sources
 from turnsp.search.heap import Heap, new_heap, pop, push
-from turnsp.structs import ROW, Struct
+from turnsp.structs import ROW, Struct, largest_difference
 from turnsp.turns.graph import Graph
 
 UNREACHABLE = 1e30  # finite, so that two unreachable ends cancel out
+_ROUGH_TOP, _ROUGH_ERROR = 32_000, 2  # in units
 _MAIN_PART_TRIES = 12
 _MOST_SLACK_IN_LINKS = 20  # looser bounds than this slow a search more than new landmarks do
 
@@ -22,6 +24,9 @@ _MOST_SLACK_IN_LINKS = 20  # looser bounds than this slow a search more than new
 class Landmarks(Struct):
     table: Singles  # a row for each link: the cost from each landmark, and minus the cost to it
     slack: float  # how far a difference of two rows can exceed the true cost
+    # The same in half the space, since a tree spends much of its time waiting for rows.
+    rough_table: Shorts
+    unit: float
 
     @property
     def rows(self) -> Singles:
@@ -49,7 +54,41 @@ def choose_landmarks(graph: Graph) -> Landmarks:
         table[:, column] = np.minimum(outward, UNREACHABLE)
         table[:, column + 1] = -np.minimum(inward, UNREACHABLE)
         spread = np.minimum(spread, outward + inward)
-    return Landmarks(table.ravel(), float(largest) * 1e-6)  # for the rounding to 32 bits
+    slack = float(largest) * 1e-6  # for the rounding to 32 bits
+    return Landmarks(table.ravel(), slack, *_roughen(table))
+
+
+def _roughen(table: Singles) -> tuple[Shorts, float]:
+    """Costs are capped, which only loosens bounds, so that one dear link cannot blunt them all."""
+    sample = np.abs(table[:: len(table) // 1000 + 1])
+    sample = sample[sample < UNREACHABLE / 2]
+    unit = (2 * float(np.quantile(sample, 0.9)) if len(sample) else 0) / _ROUGH_TOP or 1.0
+    cap = np.float32(unit * _ROUGH_TOP)
+    rows = np.clip(table, -cap, cap) / np.float32(unit)
+    rows[:, 1::2] += _ROUGH_TOP
+    return rows.astype(np.int16).ravel(), unit
+
+
+@inline_kernel
+def aim_roughly(landmarks: Landmarks, aim: Singles, rough_aim: Shorts) -> None:
+    for column in range(ROW):
+        value = aim[column] / landmarks.unit + _ROUGH_TOP * (column & 1) - _ROUGH_ERROR
+        rough_aim[column] = (
+            0
+            if value < 0
+            else _ROUGH_TOP - _ROUGH_ERROR
+            if value > _ROUGH_TOP - _ROUGH_ERROR
+            else int(value)
+        )
+
+
+@inline_kernel
+def rough_bound(landmarks: Landmarks, rough_aim: Shorts, link: int) -> float:
+    """At most the cost on from the end of a link to the aim. It may be negative."""
+    return (
+        largest_difference(rough_aim, 0, landmarks.rough_table, link) * landmarks.unit
+        - landmarks.slack
+    )
 
 
 def reuse_landmarks(landmarks: Landmarks, graph: Graph, revised: Ints) -> Landmarks:
@@ -70,7 +109,7 @@ def reuse_landmarks(landmarks: Landmarks, graph: Graph, revised: Ints) -> Landma
     slack = float(saving[saving > 0].sum())
     if slack > _MOST_SLACK_IN_LINKS * graph.link_cost.mean():
         return choose_landmarks(graph)
-    return Landmarks(landmarks.table, landmarks.slack + slack)
+    return replace(landmarks, slack=landmarks.slack + slack)
 
 
 def connected_links(graph: Graph, forward: Arcs, backward: Arcs) -> tuple[Bools, Bools]:

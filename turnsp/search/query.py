@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from turnsp.arrays import Bytes, Floats, Ints, Longs, Singles
+from turnsp.arrays import Bytes, Floats, Ints, Longs, Shorts, Singles
 from turnsp.compiled import inline_kernel, leaf_kernel
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import Clock
@@ -11,6 +11,8 @@ from turnsp.search.landmarks import Landmarks
 from turnsp.search.pockets import Pockets
 from turnsp.structs import ROW, Struct, largest_difference
 from turnsp.turns.graph import Graph
+
+BUCKETS = 1024
 
 
 class Spots(Struct):
@@ -46,14 +48,13 @@ class Tree(Struct):
 
 
 class Frontier(Struct):
-    """The lists of one round of growing a tree."""
+    """The states that wait while a tree grows, and the arcs of one round."""
 
-    parked: Ints
-    waiting: Ints
-    due: Ints
-    arc: Ints
-    source: Ints
-    step: Singles  # what each arc costs, when a clock runs
+    bucket: Ints  # its latest entry, or -1
+    state: Ints  # by entry
+    next_entry: Ints
+    listed: Longs  # a state in the upper half of each, and one of its arcs in the lower
+    step: Singles  # what each of those costs, when a clock runs
 
 
 class Work(Struct):
@@ -78,6 +79,7 @@ class Work(Struct):
     access: Bytes
 
     aim: Singles  # the row of the landmark table that the far end would have
+    rough_aim: Shorts
     heap: Heap
     forward: Tree  # from the origin
     backward: Tree
@@ -122,6 +124,7 @@ def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
     """Room for any graph on these links that has up to so many states and turns."""
     links, arcs = len(graph.tail), turns + ROW
     slots = states + 1 + 2 * int(np.bincount(graph.tail).max())
+    entries = slots + 2 * arcs
     starts, ends, side_starts, side_ends = (
         Spots(counter(), ints(slots), *np.zeros((3, slots))) for _ in range(4)
     )
@@ -140,15 +143,15 @@ def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
         visited_at=np.full(graph.node_count, -1, np.int32),
         access=pockets.access.copy(),
         aim=np.empty(ROW, np.float32),
+        rough_aim=np.empty(ROW, np.int16),
         heap=new_heap(slots),
         forward=new_tree(slots),
         backward=new_tree(slots),
         frontier=Frontier(
-            ints(slots),
-            ints(slots),
-            ints(slots),
-            ints(arcs),
-            ints(arcs),
+            ints(BUCKETS),
+            ints(entries),
+            ints(entries),
+            np.empty(arcs, np.int64),
             np.empty(arcs, np.float32),
         ),
         trail=new_trail(2 * slots),  # a route through a via state is two paths

@@ -11,8 +11,8 @@ from turnsp.arrays import Bools, Bytes, Floats, Ints, Singles
 from turnsp.compiled import inline_kernel, kernel, leaf_kernel
 from turnsp.methods.balanced.plateaus import Plateaus, find_plateaus, keep_best
 from turnsp.search.clock import drive
+from turnsp.search.growing import EXPANDED, turn_cost
 from turnsp.search.query import Query, Trail, Work, counter, ints, new_trail
-from turnsp.search.trees import EXPANDED, turn_cost
 from turnsp.structs import Struct
 
 _SMALL = 2000  # states; up to this many within the limit, the corridor keeps them all

@@ -6,9 +6,9 @@ natural alternative.
 
 from turnsp.arrays import Ints, Singles
 from turnsp.compiled import inline_kernel
+from turnsp.search.growing import EXPANDED
 from turnsp.search.heap import pop, push
 from turnsp.search.query import Work
-from turnsp.search.trees import EXPANDED
 from turnsp.structs import Struct
 
 _COST_AGAINST_LENGTH = 0.1  # a slower route needs a longer plateau to be worth a look
