@@ -24,6 +24,7 @@ class Reach(NamedTuple):
     limit: float  # on the cost of a whole route
     step: float
     pace: float
+    side_pace: float
     least_access: int  # of the pockets to enter
 
 
@@ -43,9 +44,10 @@ def grow(query: Query, reach: Reach, forwards: bool) -> float:
             state, entry = frontier.state[entry], frontier.next_entry[entry]
             link, status = query.graph.state_link[state], tree.status[state]
             if forwards:
-                total = tree.cost[state] + reach.pace * rough_bound(
-                    query.landmarks, work.rough_aim, link
+                pace = (
+                    reach.pace + (reach.side_pace - reach.pace) * query.graph.is_side_street[link]
                 )
+                total = tree.cost[state] + pace * rough_bound(query.landmarks, work.rough_aim, link)
                 beyond = beyond if (total <= reach.limit) | (beyond < total) else total
             else:
                 total = tree.cost[state] + work.forward.cost[state]

@@ -13,15 +13,18 @@ from turnsp.search.growing import PARKED, UNSEEN, Reach, grow, turn_cost
 from turnsp.search.landmarks import aim_roughly
 from turnsp.search.pockets import DEAD_END, OPEN
 from turnsp.search.query import Query, Tree, aim_landmarks
+from turnsp.structs import prefetch
 
 ROUNDING = 1 + 1e-4  # covers adding in 32 bits
 _WIDENING = 1.1
+_AHEAD = 256  # states
 
 
 class Growth(NamedTuple):
     step: float  # the span of costs that one round takes
     limit: float = np.inf  # on the cost of a whole route; if infinite, the best route's cost
     pace: float = 1.0  # scales the landmarks' bounds to the traffic of the moment
+    side_pace: float = 1.0  # the same on side streets
     afresh: bool = True  # otherwise the forward tree grows on from where it stopped
 
 
@@ -40,14 +43,16 @@ def grow_trees(query: Query, growth: Growth) -> bool:
         _plant_forward(query)
     limit, least_access = (0.0, DEAD_END) if seeks_best else (growth.limit, OPEN)
     while True:
-        beyond = grow(query, Reach(limit, growth.step, growth.pace, least_access), True)
+        beyond = grow(
+            query, Reach(limit, growth.step, growth.pace, growth.side_pace, least_access), True
+        )
         enough = _arrival(query) if seeks_best else limit
         if enough <= limit or beyond == np.inf:
             break
         limit = enough if enough < beyond * _WIDENING else beyond * _WIDENING
     _plant_backward(query)
     if enough < np.inf:
-        grow(query, Reach(enough, growth.step, growth.pace, least_access), False)
+        grow(query, Reach(enough, growth.step, growth.pace, growth.side_pace, least_access), False)
     return True
 
 
@@ -99,8 +104,15 @@ def _plant_backward(query: Query) -> None:
 
 @leaf_kernel
 def _clear(tree: Tree) -> None:
-    for number in range(tree.count[0]):
-        tree.cost[tree.reached[number]], tree.status[tree.reached[number]] = np.inf, UNSEEN
+    count = tree.count[0]
+    for number in range(count):
+        state, later = (
+            tree.reached[number],
+            tree.reached[(number + _AHEAD) * (number + _AHEAD < count)],
+        )
+        prefetch(tree.cost, later)
+        prefetch(tree.status, later)
+        tree.cost[state], tree.status[state] = np.inf, UNSEEN
     tree.count[0] = 0
 
 

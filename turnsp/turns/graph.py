@@ -32,6 +32,7 @@ class Graph(Struct):
     link_cost: Floats
     is_local: Bools
     is_private: Bools
+    is_side_street: Bools
     # By state.
     state_link: Ints
     first_turn: Ints
@@ -65,6 +66,7 @@ def plain_graph(roads: Roads, movements: Movements, movement_cost: Floats) -> Tu
         link_cost=roads.cost,
         is_local=roads.links_with(LinkFlag.LOCAL),
         is_private=roads.links_with(LinkFlag.PRIVATE),
+        is_side_street=roads.rank >= 5,
         state_link=links,
         first_turn=offsets(legal)[movements.first],
         turn_to=movements.target[legal],

@@ -5,7 +5,9 @@ import numpy as np
 from turnsp.arrays import Bytes, Floats, Ints, Longs
 from turnsp.compiled import inline_kernel, leaf_kernel
 from turnsp.methods.balanced.chosen import Chosen, new_chosen
-from turnsp.methods.balanced.corridor import Corridor, segment_reached
+from turnsp.methods.balanced.corridor import Corridor
+from turnsp.methods.balanced.members import segment_reached
+from turnsp.methods.balanced.sweeps import Sweep, new_sweep
 from turnsp.search.query import Work, counter, ints
 from turnsp.structs import Struct
 
@@ -28,6 +30,7 @@ class Candidates(Struct):
     # By segment.
     segment_size: Floats
     segment_toll: Floats  # for lying in a silly piece of some candidate
+    sweep: Sweep
 
 
 def new_candidates(weight: Floats, routes: int, candidates: int, segments: int) -> Candidates:
@@ -37,6 +40,7 @@ def new_candidates(weight: Floats, routes: int, candidates: int, segments: int) 
         fingerprint=np.empty(candidates, np.int64), verdict=np.empty(candidates, np.uint8),
         cost=np.empty(candidates), size=np.empty(candidates), shared=np.empty(candidates * routes),
         segment_size=np.empty(segments), segment_toll=np.empty(segments),
+        sweep=new_sweep(segments),
     )  # fmt: skip
 
 

@@ -16,6 +16,7 @@ from turnsp.methods.balanced.proposals import Terms
 from turnsp.methods.balanced.shapes import Layout, find_doubling_back, find_off_and_on
 from turnsp.search.query import Query
 from turnsp.search.walk import needless_loop_end, portion, walk
+from turnsp.structs import prefetch
 
 
 @inline_kernel
@@ -33,6 +34,7 @@ def check(
         segment = candidates.segment[number]
         for at in range(segments.first_link[segment], segments.first_link[segment + 1]):
             trail.links[size], size = segments.link[at], size + 1
+            _fetch_ahead(query, layout, segments.link[at])
     trail.size[0] = size
     candidates.cost[candidate] = walk(query, trail)
     if candidates.verdict[candidate] == ESTIMATED:
@@ -51,6 +53,20 @@ def check(
         candidates.verdict[candidate] = SENSIBLE if first < 0 else SILLY
         _toll(query, corridor, candidates, first, last)
     return candidates.verdict[candidate] != SILLY
+
+
+@inline_kernel
+def _fetch_ahead(query: Query, layout: Layout, link: int) -> None:
+    """The checks would otherwise wait for each of these in turn."""
+    prefetch(query.graph.link_cost, link)
+    prefetch(query.graph.turn_cost, query.graph.first_turn[link])
+    prefetch(query.graph.turn_timetable, query.graph.first_turn[link])
+    prefetch(query.clock.pace, link)
+    prefetch(query.clock.link_timetable, link)
+    prefetch(layout.length, link)
+    prefetch(layout.twin, link)
+    prefetch(layout.street, link)
+    prefetch(layout.kind, link)
 
 
 @inline_kernel

@@ -4,14 +4,16 @@ The cheapest route through a long *plateau* is a best route over every short pie
 natural alternative.
 """
 
+import numpy as np
+
 from turnsp.arrays import Ints, Singles
 from turnsp.compiled import inline_kernel
 from turnsp.search.growing import EXPANDED
-from turnsp.search.heap import pop, push
 from turnsp.search.query import Work
 from turnsp.structs import Struct
 
 _COST_AGAINST_LENGTH = 0.1  # a slower route needs a longer plateau to be worth a look
+_HALVINGS = 14
 
 
 class Plateaus(Struct):
@@ -44,17 +46,21 @@ def find_plateaus(work: Work, plateaus: Plateaus) -> int:
 
 
 @inline_kernel
-def keep_best(work: Work, plateaus: Plateaus, most: int) -> None:
-    """They stay in their order."""
-    heap, queued, kept = work.heap, 0, 0
-    for number in range(plateaus.count[0] if plateaus.count[0] > most else 0):
-        if queued < most or plateaus.merit[number] > heap.key[0]:
-            if queued == most:
-                pop(heap, queued)
-                queued -= 1
-            queued = push(heap, queued, number, plateaus.merit[number])
-    for number in range(plateaus.count[0] if queued else 0):
-        plateaus.via[kept] = plateaus.via[number]
-        kept += heap.slot[number] >= 0
-        heap.slot[number] = -1
-    plateaus.count[0] = kept if queued else plateaus.count[0]
+def keep_best(plateaus: Plateaus, most: int, limit: float) -> None:
+    """Find the least merit to keep by halving, which is quicker than sorting. The order stays."""
+    count, too_low, high, above, kept = plateaus.count[0], -np.inf, limit, 0, 0
+    for _ in range(_HALVINGS if count > most else 0):
+        limit /= 2
+        middle, passing = high - 2 * limit, 0
+        for number in range(count):
+            passing += plateaus.merit[number] > middle
+        if passing > most:
+            too_low = middle
+        else:
+            high, above = middle, passing
+    ties = most - above
+    for number in range(count):
+        merit, plateaus.via[kept] = plateaus.merit[number], plateaus.via[number]
+        is_tied = (ties > 0) & (too_low < merit) & (merit <= high)
+        kept, ties = kept + ((kept < most) & (merit > high) | is_tied), ties - is_tied
+    plateaus.count[0] = kept

@@ -16,6 +16,7 @@ from turnsp.methods.balanced.candidates import (
     write_backwards,
 )
 from turnsp.methods.balanced.corridor import Corridor
+from turnsp.methods.balanced.sweeps import sweep_corridor
 from turnsp.search.query import Work
 from turnsp.search.trees import ROUNDING
 
@@ -43,23 +44,10 @@ def next_candidate(
     for attempt in range(terms.searches):
         if found >= 0:
             break
-        proposal, label = _search(work, corridor, candidates, terms)
-        is_hopeless = label > _dearest_admissible(candidates, terms)
+        proposal = _search(work, corridor, candidates, terms)
         _raise_tolls(corridor, candidates, terms, proposal)
         found = _cheapest(candidates, terms, candidates.count[0] - 1 if attempt else 0)
-        if is_hopeless:
-            break
     return found
-
-
-@inline_kernel
-def _dearest_admissible(candidates: Candidates, terms: Terms) -> float:
-    """The most that a route which keeps the limits can cost under the penalty and the tolls."""
-    chosen, most = candidates.chosen, terms.max_cost * ROUNDING
-    for place in range(len(chosen.candidate)):
-        if chosen.candidate[place] >= 0:
-            most += (terms.penalty + chosen.toll[place]) * terms.max_overlap * chosen.size[place]
-    return most
 
 
 @leaf_kernel
@@ -103,59 +91,15 @@ def _raise_tolls(corridor: Corridor, candidates: Candidates, terms: Terms, propo
 
 
 @inline_kernel
-def _search(
-    work: Work, corridor: Corridor, candidates: Candidates, terms: Terms
-) -> tuple[int, float]:
-    """The cheapest path under the penalty and the tolls, as a candidate or -1; and that cost."""
-    members, segments, chosen, surcharge = (
-        corridor.members,
-        corridor.segments,
-        candidates.chosen,
-        work.time,
-    )
-    for segment in range(segments.count[0]):
-        surcharge[segment], work.hops[segment] = candidates.segment_toll[segment], -1
+def _search(work: Work, corridor: Corridor, candidates: Candidates, terms: Terms) -> int:
+    """The cheapest path under the penalty and the tolls, as a candidate; or -1."""
+    chosen, sweep, segments = candidates.chosen, candidates.sweep, corridor.segments.count[0]
+    for segment in range(segments):
+        sweep.surcharge[segment] = candidates.segment_toll[segment]
     for place in range(len(chosen.candidate)):
-        row, price = place * len(candidates.segment_size), terms.penalty + chosen.toll[place]
-        for segment in range(segments.count[0] if chosen.candidate[place] >= 0 else 0):
-            surcharge[segment] += price * chosen.in_segment[row + segment]
-    for start in range(work.starts.count[0]):
-        if segments.cost[start] + segments.to_destination[start] <= terms.max_cost * ROUNDING:
-            work.label[start], work.elapsed[start] = (
-                segments.cost[start] + surcharge[start],
-                segments.cost[start],
-            )
-            work.parent[start], work.hops[start] = -1, 0
-    lap = 0
-    while _sweep(work, corridor, terms.max_cost * ROUNDING, lap):
-        lap += 1
-    found, least = -1, np.inf
-    for member in range(work.starts.count[0] + work.ends.count[0]):
-        segment = members.segment[member]
-        if members.is_end[member] and segment >= 0 and work.label[segment] < least:
-            found, least = segment, work.label[segment]
-    for segment in range(segments.count[0]):
-        work.label[segment] = np.inf
-    stop = write_backwards(corridor, candidates, work.parent, found)
-    return (
-        (add_candidate(candidates, stop, work.elapsed[found]), least) if found >= 0 else (-1, 0.0)
-    )
-
-
-@inline_kernel
-def _sweep(work: Work, corridor: Corridor, max_cost: float, lap: int) -> bool:
-    """Take the joints in order, which needs no heap. Returns whether a loop calls for another lap."""
-    joints, again = corridor.joints, False
-    for joint in range(joints.count[0] - 1, -1, -1):
-        source, target = joints.source[joint], joints.target[joint]
-        if work.hops[source] < lap:
-            continue
-        label = work.label[source] + joints.cost[joint] + work.time[target]
-        elapsed = work.elapsed[source] + joints.cost[joint]
-        if (label < work.label[target]) & (
-            elapsed + corridor.segments.to_destination[target] <= max_cost
-        ):
-            work.label[target], work.elapsed[target], work.parent[target] = label, elapsed, source
-            work.hops[target] = lap + joints.leads_back[joint]
-            again |= joints.leads_back[joint]
-    return again
+        row, price = place * len(sweep.surcharge), terms.penalty + chosen.toll[place]
+        for segment in range(segments if chosen.candidate[place] >= 0 else 0):
+            sweep.surcharge[segment] += price * chosen.in_segment[row + segment]
+    last = sweep_corridor(work, corridor, sweep, terms.max_cost * ROUNDING)
+    stop = write_backwards(corridor, candidates, sweep.before, last)
+    return add_candidate(candidates, stop, sweep.elapsed[last] if last >= 0 else np.inf)

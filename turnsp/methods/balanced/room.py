@@ -14,6 +14,7 @@ from turnsp.trips.workspaces import Workspace
 
 _PLATEAUS_FOR_FIVE_ROUTES = 200
 _SEARCHES_A_ROUTE = 150
+SIDE = [1.3, 1500]
 _LAYOUTS: Attached[Roads, Layout] = Attached()
 
 
@@ -37,9 +38,18 @@ def room_for(trip: Trip, max_cost: float, k: int) -> Room:
         query, step = trip.query, trip.plan.step
         # Always by way of the best route's trees, so that ties fall the same way whatever ran before.
         is_begun = workspace.trees_for == plan or grow_trees(query, Growth(step))
-        grow_trees(query, Growth(step, max_cost * ROUNDING, _pace(trip), afresh=not is_begun))
+        grow_trees(
+            query,
+            Growth(
+                step,
+                max_cost * ROUNDING,
+                _pace(trip),
+                SIDE[0] if query.work.forward.count.item() > SIDE[1] else 1.0,
+                not is_begun,
+            ),
+        )
         lay(query, room.corridor.best, trip.plan.best.links)
-        span_corridor(query, room.corridor, plateaus)
+        span_corridor(query, room.corridor, plateaus, max_cost * ROUNDING)
         workspace.trees_for = wanted
     old, segments = room.candidates, room.corridor.segments.count.item()
     chosen = old.chosen

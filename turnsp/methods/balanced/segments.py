@@ -1,0 +1,118 @@
+"""A corridor as a small graph of its own: a run of members with no choice in it is one *segment*."""
+
+import numpy as np
+
+from turnsp.arrays import Bools, Floats, Ints, Singles
+from turnsp.compiled import inline_kernel
+from turnsp.methods.balanced.members import Members, segment_reached
+from turnsp.search.clock import drive
+from turnsp.search.query import Query, Work, counter, ints
+from turnsp.structs import Struct
+
+_UNSEEN, _DONE = -1, -2
+
+
+class Segments(Struct):
+    """The first are those that begin with the trip's starts."""
+
+    count: Ints  # one number
+    first_link: Ints
+    link: Ints
+    head: Ints  # its first member
+    last: Ints
+    cost: Floats  # from the end of its first member; a start's own cost is included
+    to_destination: Floats
+    before: Ints  # its neighbours in the two trees, or -1
+    after: Ints
+
+
+class Joints(Struct):
+    """The turns between segments. Each comes before all that lead to it, but for loops."""
+
+    count: Ints  # one number
+    source: Ints
+    target: Ints
+    cost: Singles  # the turn and the segment that it enters
+    closes_a_loop: Bools
+    # By segment, while they are listed.
+    stack: Ints
+    next_arc: Ints
+
+
+def new_segments(room: int) -> Segments:
+    return Segments(
+        counter(), ints(room), ints(room), ints(room), ints(room), np.empty(room), np.empty(room),
+        ints(room), ints(room),
+    )  # fmt: skip
+
+
+def new_joints(room: int, arcs: int) -> Joints:
+    cost, closes_a_loop = np.empty(arcs, np.float32), np.empty(arcs, np.bool_)
+    return Joints(counter(), ints(arcs), ints(arcs), cost, closes_a_loop, ints(room), ints(room))
+
+
+@inline_kernel
+def form_segments(query: Query, members: Members, segments: Segments) -> None:
+    count = size = 0
+    for head in range(members.count[0]):
+        if members.entries[head] == 1:
+            continue
+        member, cost = head, 0.0
+        segments.head[count], segments.first_link[count] = head, size
+        while True:
+            members.segment[member], segments.link[size] = count, members.link[member]
+            size, arc = size + 1, members.first_arc[member]
+            if arc == members.first_arc[member + 1] or members.entries[members.arc_to[arc]] != 1:
+                break
+            member, cost = members.arc_to[arc], cost + members.arc_cost[arc]
+        if head < query.work.starts.count[0]:
+            link = members.link[head]
+            cost += drive(
+                query.clock, link, members.portion[head] * query.graph.link_cost[link], 0.0
+            )
+        segments.last[count], segments.cost[count] = member, cost
+        count += 1
+    segments.count[0], segments.first_link[count] = count, size
+    for segment in range(count):
+        _find_neighbours(query.work, members, segments, segment)
+
+
+@inline_kernel
+def _find_neighbours(work: Work, members: Members, segments: Segments, segment: int) -> None:
+    head, last = segments.head[segment], segments.last[segment]
+    segments.before[segment] = segments.after[segment] = -1
+    segments.to_destination[segment] = 0.0
+    if head >= work.starts.count[0] and work.forward.cost[members.state[head]] < np.inf:
+        parent = work.forward.towards_root[members.state[head]]
+        segments.before[segment] = segment_reached(work, members, parent) if parent >= 0 else -1
+    if not members.is_end[last] and work.backward.cost[members.state[last]] < np.inf:
+        segments.to_destination[segment] = work.backward.cost[members.state[last]]
+        onward = work.backward.towards_root[members.state[last]]
+        member = members.of_state[onward if onward >= 0 else work.ends.state[-1 - onward]]
+        segments.after[segment] = members.segment[member] if member >= 0 else -1
+
+
+@inline_kernel
+def list_joints(work: Work, members: Members, segments: Segments, joints: Joints) -> None:
+    """Depth first from the starts, listing those off a segment when it is done with."""
+    stack, next_arc, count = joints.stack, joints.next_arc, 0
+    for segment in range(segments.count[0]):
+        next_arc[segment] = _UNSEEN
+    for start in range(work.starts.count[0]):
+        stack[0], next_arc[start], depth = start, members.first_arc[segments.last[start]], 1
+        while depth:
+            segment = stack[depth - 1]
+            last = segments.last[segment]
+            if next_arc[segment] < members.first_arc[last + 1]:
+                onto = members.segment[members.arc_to[next_arc[segment]]]
+                next_arc[segment] += 1
+                if next_arc[onto] == _UNSEEN:
+                    stack[depth], next_arc[onto] = onto, members.first_arc[segments.last[onto]]
+                    depth += 1
+                continue
+            for arc in range(members.first_arc[last], members.first_arc[last + 1]):
+                onto = joints.target[count] = members.segment[members.arc_to[arc]]
+                joints.source[count], joints.closes_a_loop[count] = segment, next_arc[onto] != _DONE
+                joints.cost[count], count = members.arc_cost[arc] + segments.cost[onto], count + 1
+            next_arc[segment], depth = _DONE, depth - 1
+    joints.count[0] = count

@@ -1,0 +1,69 @@
+"""The cheapest path through a corridor, when each segment has a surcharge.
+
+A corridor has few loops, so taking its joints in order settles nearly all of it, with no heap.
+"""
+
+import numpy as np
+
+from turnsp.arrays import Floats, Ints
+from turnsp.compiled import inline_kernel
+from turnsp.methods.balanced.corridor import Corridor
+from turnsp.search.query import Work, ints
+from turnsp.structs import Struct
+
+
+class Sweep(Struct):
+    """By segment."""
+
+    surcharge: Floats
+    label: Floats  # the cost to its end, surcharges included
+    elapsed: Floats  # the same without them
+    before: Ints
+    due: Ints  # the lap in which to go on from it
+
+
+def new_sweep(segments: int) -> Sweep:
+    return Sweep(*np.empty((3, segments)), ints(segments), ints(segments))
+
+
+@inline_kernel
+def sweep_corridor(work: Work, corridor: Corridor, sweep: Sweep, max_cost: float) -> int:
+    """Returns the path's last segment, or -1. Surcharges apart, it costs at most `max_cost`."""
+    members, segments = corridor.members, corridor.segments
+    for segment in range(segments.count[0]):
+        sweep.label[segment], sweep.due[segment] = np.inf, -1
+    for start in range(work.starts.count[0]):
+        cost = sweep.elapsed[start] = segments.cost[start]
+        if cost + segments.to_destination[start] <= max_cost:
+            sweep.label[start], sweep.before[start] = cost + sweep.surcharge[start], -1
+            sweep.due[start] = 0
+    lap = 0
+    while _take_joints(corridor, sweep, max_cost, lap):
+        lap += 1
+    found, least = -1, np.inf
+    for member in range(work.starts.count[0] + work.ends.count[0]):
+        segment = members.segment[member]
+        if members.is_end[member] and segment >= 0 and sweep.label[segment] < least:
+            found, least = segment, sweep.label[segment]
+    return found
+
+
+@inline_kernel
+def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, lap: int) -> bool:
+    """Returns whether a loop calls for another lap."""
+    joints, to_destination, again = corridor.joints, corridor.segments.to_destination, False
+    for joint in range(joints.count[0] - 1, -1, -1):
+        source, target = joints.source[joint], joints.target[joint]
+        if sweep.due[source] < lap:
+            continue
+        label = sweep.label[source] + joints.cost[joint] + sweep.surcharge[target]
+        elapsed = sweep.elapsed[source] + joints.cost[joint]
+        if (label < sweep.label[target]) & (elapsed + to_destination[target] <= max_cost):
+            sweep.label[target], sweep.elapsed[target], sweep.before[target] = (
+                label,
+                elapsed,
+                source,
+            )
+            sweep.due[target] = lap + joints.closes_a_loop[joint]
+            again |= joints.closes_a_loop[joint]
+    return again
