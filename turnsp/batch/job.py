@@ -128,7 +128,7 @@ class Job(NamedTuple):
         table = route_table(routes, shares, is_timed="depart" in self.layer.columns)
         table.update(zip(("trip_id", "stop_reason", "warning", "via"), texts, strict=True))
         ordered = {name: table[name] for name in self.layer.columns}
-        chunk.rows = self.output.encode(ordered, lines_of(routes), self.layer)
+        chunk.rows = self.output.encode(ordered, lines_of(routes, timed=False), self.layer)
         flows = (np.array([table["share_mnl"], table["share_psl"]]) * travellers).T
         chunk.loads = self._loads(routes, flows)
         if self.selections:

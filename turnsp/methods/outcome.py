@@ -1,5 +1,7 @@
 """What a method returns."""
 
+from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from turnsp.routes.stop_reason import StopReason
@@ -15,3 +17,10 @@ class Outcome(NamedTuple):
 def rank_order(path: Path) -> tuple[float, int, list[int]]:
     """Cheaper first; ties as in the search itself."""
     return float(f"{path.cost:.11g}"), len(path.links), path.links.tolist()
+
+
+def in_rank_order(paths: list[Path]) -> list[Path]:
+    """Costs alone nearly always settle it, and are quicker to compare."""
+    ranked = sorted(paths, key=attrgetter("cost"))
+    has_ties = any(b.cost <= a.cost * (1 + 1e-9) for a, b in pairwise(ranked))
+    return sorted(ranked, key=rank_order) if has_ties else ranked

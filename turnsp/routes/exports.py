@@ -91,18 +91,20 @@ def wkt_column(*, geographic: bool) -> str:
 
 def coordinates_json(lines: Sequence[Floats]) -> list[bytes]:
     """`[[x,y],…]` for each line, to seven decimals, which is OpenStreetMap's own precision."""
-    points = np.ascontiguousarray(np.concatenate(lines)[:, :2]).round(7)
-    return [
-        orjson.dumps(points[start:stop], option=orjson.OPT_SERIALIZE_NUMPY)
-        for start, stop in spans_of(lines)
-    ]
+    return [b"[[%b]]" % pairs for pairs in _all_pairs(lines).split(b"],[null,null],[")]
 
 
 def wkt(lines: Sequence[Floats]) -> list[bytes]:
-    return [
-        b"LINESTRING (%b)" % pairs[2:-2].replace(b",", b" ").replace(b"] [", b",")
-        for pairs in coordinates_json(lines)
-    ]
+    text = _all_pairs(lines).replace(b",", b" ").replace(b"] [", b",")
+    return [b"LINESTRING (%b)" % pairs for pairs in text.split(b",null null,")]
+
+
+def _all_pairs(lines: Sequence[Floats]) -> bytes:
+    """In one call, with a pair of nulls between two lines, and no brackets at either end."""
+    parts = [np.full((1, lines[0].shape[1]), np.nan)] * (2 * len(lines) - 1)
+    parts[::2] = lines
+    points = np.concatenate(parts)[:, :2].round(7)
+    return orjson.dumps(np.ascontiguousarray(points), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
 
 
 def csv(table: Columns, routes: Sequence[Route], network: Network) -> str:

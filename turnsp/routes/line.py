@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,12 +15,9 @@ _USUAL_POINTS_A_LINK = 8
 _ENDS = 7  # numbers
 
 
-class Course(NamedTuple):
-    links: Ints
-    entered: Floats  # when each link is
-    left: Floats
-    # How many links; then the x, y and fraction along its link of the start, and of the end.
-    ends: tuple[float, ...]
+# A route's links; when each is entered, and left; and its `_ENDS`: how many links it has, and the
+# x, y and fraction along its link of its start, and of its end.
+Course: TypeAlias = tuple[Ints, Floats, Floats, tuple[float, ...]]
 
 
 def trace_lines(lines: Lines, courses: Sequence[Course]) -> list[Floats]:

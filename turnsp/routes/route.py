@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Floats
+from turnsp.arrays import Floats, Ints
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
 from turnsp.routes.directions.step import written
@@ -32,7 +32,7 @@ class LinkEntry(NamedTuple):
     interval: int  # of the profile; the one in which the trip departs is 1
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Route:
     """A legal route from the snapped origin to the snapped destination."""
 
@@ -57,9 +57,9 @@ class Route:
             return self.cost * roads.seconds_per_cost
         return None if self._seconds is None else self._seconds[1].item(-1)
 
-    @property
+    @cached_property
     def length_m(self) -> float | None:
-        return None if self._lengths_m is None else float(self._lengths_m.sum())
+        return lengths_of([self], self.path.links, [(0, len(self.path.links))])[0]
 
     @property
     def arrival(self) -> datetime | None:
@@ -205,13 +205,25 @@ class Route:
         return np.append(0.0, path.time[:-1] + turns), path.time
 
 
-def lines_of(routes: Sequence[Route]) -> list[Floats]:
-    """Of routes on one network. All at once is quicker than each alone."""
-    courses = []
+def lengths_of(routes: Sequence[Route], links: Ints, spans: list[tuple[int, int]]) -> list[Any]:
+    """In metres, or None. All the routes' links are given, and where each one's start and stop."""
+    roads = routes[0].network.roads
+    if roads.length is None or not roads.length_in_metres:
+        return [None] * len(routes)
+    (starts, stops), portions = np.array(spans).T, np.ones(len(links))
+    portions[stops - 1] = [route.path.end_at for route in routes]
+    portions[starts] -= [route.path.start_at for route in routes]
+    return np.add.reduceat(roads.length[links] * portions, starts).tolist()
+
+
+def lines_of(routes: Sequence[Route], *, timed: bool = True) -> list[Floats]:
+    """Of routes on one network, all at once. Unless `timed`, the third column is the cost."""
+    courses: list[Course] = []
     for route in routes:
         path, start, end = route.path, route.places[0], route.places[-1]
         ends = len(path.links), start.x, start.y, path.start_at, end.x, end.y, path.end_at
-        courses.append(Course(path.links, *route._seconds or (path.entered, path.left), ends))
+        entered, left = (timed and route._seconds) or (path.entered, path.left)
+        courses.append((path.links, entered, left, ends))
     return trace_lines(routes[0].network.roads.shapes.lines, courses)
 
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import orjson
 
-from turnsp.arrays import Array, Floats, Ints
+from turnsp.arrays import Array, Ints
 from turnsp.network.network import Network
 from turnsp.roads.roads import Roads
 from turnsp.routes.choice import Share
 from turnsp.routes.exports import Columns, Spans, colour, spans_of
-from turnsp.routes.route import Route
+from turnsp.routes.route import Route, lengths_of
 from turnsp.routes.turn_kinds import count_u_turns
 
 
@@ -45,7 +45,7 @@ def route_table(routes: Sequence[Route], shares: Sequence[Share], *, is_timed: b
         "rank": [route.rank for route in routes],
         "cost": [route.cost for route in routes],
         "duration_s": [route.duration_s for route in routes],
-        "length_m": _lengths_m(roads, routes, links, spans),
+        "length_m": lengths_of(routes, links, spans),
         "stretch": [route.stretch if math.isfinite(route.stretch) else None for route in routes],
         "max_overlap": [route.max_overlap for route in routes],
         "u_turns": count_u_turns(routes[0].network, links, spans),
@@ -73,18 +73,6 @@ def _has_own_ids(roads: Roads) -> bool:
 
 def _iso(moment: datetime | None) -> str | None:
     return moment.isoformat(timespec="seconds") if moment else None
-
-
-def _lengths_m(roads: Roads, routes: Sequence[Route], links: Ints, spans: Spans) -> list[Any]:
-    if roads.length is None or not roads.length_in_metres:
-        return [None] * len(routes)
-    lengths: Floats = roads.length[links]
-    return [
-        float(np.add.reduce(lengths[start:stop]))
-        if route.path.start_at == 0 and route.path.end_at == 1
-        else route.length_m
-        for route, (start, stop) in zip(routes, spans, strict=True)
-    ]
 
 
 def _nodes(roads: Roads, routes: Sequence[Route], links: Ints, spans: Spans) -> list[str]:

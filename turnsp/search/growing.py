@@ -42,7 +42,8 @@ def grow(query: Query, reach: Reach, forwards: bool) -> float:
         bucket += entry < 0
         while entry >= 0:
             state, entry = frontier.state[entry], frontier.next_entry[entry]
-            link, status = query.graph.state_link[state], tree.status[state]
+            link = state if state < len(query.graph.tail) else query.graph.state_link[state]
+            status = tree.status[state]
             if forwards:
                 pace = (
                     reach.pace + (reach.side_pace - reach.pace) * query.graph.is_side_street[link]
@@ -141,7 +142,6 @@ def _record(
         # What its own round will read. Nearly every state has the number of its link.
         prefetch(query.landmarks.rough_table, state * ROW)
         prefetch(query.pockets.of_link, state)
-        prefetch(query.graph.state_link, state)
         prefetch(arcs.first, state)
         count += tree.status[state] == UNSEEN
         tree.towards_root[state] = item >> 32

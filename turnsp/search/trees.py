@@ -16,7 +16,7 @@ from turnsp.search.query import Query, Tree, aim_landmarks
 from turnsp.structs import prefetch
 
 ROUNDING = 1 + 1e-4  # covers adding in 32 bits
-_WIDENING = 1.1
+_WIDENING = 1.06
 _AHEAD = 256  # states
 
 

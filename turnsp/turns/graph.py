@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from turnsp.arrays import Array, Bools, Floats, Ints, expand, offsets
-from turnsp.roads.roads import LinkFlag, Roads
+from turnsp.roads.roads import MINOR_RANK, LinkFlag, Roads
 from turnsp.structs import Struct
 from turnsp.turns.movements import Movements
 from turnsp.turns.rules import TurnRule
 
 Sequence = tuple[int, ...]
+_MOST_MINOR = 0.9
 
 
 class Graph(Struct):
@@ -66,7 +67,7 @@ def plain_graph(roads: Roads, movements: Movements, movement_cost: Floats) -> Tu
         link_cost=roads.cost,
         is_local=roads.links_with(LinkFlag.LOCAL),
         is_private=roads.links_with(LinkFlag.PRIVATE),
-        is_side_street=roads.rank >= 5,
+        is_side_street=_side_streets(roads),
         state_link=links,
         first_turn=offsets(legal)[movements.first],
         turn_to=movements.target[legal],
@@ -74,6 +75,12 @@ def plain_graph(roads: Roads, movements: Movements, movement_cost: Floats) -> Tu
         turn_timetable=np.zeros(legal.sum(), np.int32),
     )
     return TurnGraph(graph, ((),), (), links[:0])
+
+
+def _side_streets(roads: Roads) -> Bools:
+    """None for a cyclist or a walker, nor where few links are classed as main roads."""
+    is_minor = roads.rank == MINOR_RANK
+    return is_minor & (roads.vehicle.definition.is_motorised and is_minor.mean() < _MOST_MINOR)
 
 
 def revise_graph(

@@ -9,7 +9,7 @@ import numpy as np
 
 from turnsp.methods.balanced.proposals import Terms
 from turnsp.methods.balanced.selection import Selection
-from turnsp.methods.outcome import Outcome, rank_order
+from turnsp.methods.outcome import Outcome, in_rank_order
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.paths import Path, best_path
 from turnsp.settings import Settings
@@ -33,7 +33,7 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
             _reconsider(selection, terms)
         paths = _fill_up(selection, terms, settings.k)
     reason = StopReason.FOUND_ALL if len(paths) == settings.k else _limit(selection, terms, paths)
-    return Outcome([paths[0], *sorted(paths[1:], key=rank_order)], reason)
+    return Outcome([paths[0], *in_rank_order(paths[1:])], reason)
 
 
 def _fill_up(selection: Selection, terms: Terms, k: int) -> list[Path]:

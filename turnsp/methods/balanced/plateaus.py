@@ -62,5 +62,5 @@ def keep_best(plateaus: Plateaus, most: int, limit: float) -> None:
     for number in range(count):
         merit, plateaus.via[kept] = plateaus.merit[number], plateaus.via[number]
         is_tied = (ties > 0) & (too_low < merit) & (merit <= high)
-        kept, ties = kept + ((kept < most) & (merit > high) | is_tied), ties - is_tied
+        kept, ties = kept + (((merit > high) | is_tied) & (kept < most)), ties - is_tied
     plateaus.count[0] = kept

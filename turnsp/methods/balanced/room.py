@@ -14,7 +14,7 @@ from turnsp.trips.workspaces import Workspace
 
 _PLATEAUS_FOR_FIVE_ROUTES = 200
 _SEARCHES_A_ROUTE = 150
-SIDE = [1.3, 1500]
+_MANY_STATES, _MOST_SIDE_PACE = 5000, 2.0  # for each share of stretch
 _LAYOUTS: Attached[Roads, Layout] = Attached()
 
 
@@ -35,21 +35,14 @@ def room_for(trip: Trip, max_cost: float, k: int) -> Room:
     room = _ROOMS.get(workspace, lambda: Room(trip))
     plateaus = _PLATEAUS_FOR_FIVE_ROUTES * ((k + 4) // 5)
     if workspace.trees_for != (wanted := (plan, max_cost, plateaus)):
-        query, step = trip.query, trip.plan.step
-        # Always by way of the best route's trees, so that ties fall the same way whatever ran before.
+        query, step, limit = trip.query, trip.plan.step, max_cost * ROUNDING
+        # Always by way of the best route's trees, so that what ran before makes no difference.
         is_begun = workspace.trees_for == plan or grow_trees(query, Growth(step))
-        grow_trees(
-            query,
-            Growth(
-                step,
-                max_cost * ROUNDING,
-                _pace(trip),
-                SIDE[0] if query.work.forward.count.item() > SIDE[1] else 1.0,
-                not is_begun,
-            ),
-        )
+        pace = _pace(trip)
+        side_pace = _side_pace(trip, max_cost) if is_begun else pace
+        grow_trees(query, Growth(step, limit, pace, side_pace, afresh=not is_begun))
         lay(query, room.corridor.best, trip.plan.best.links)
-        span_corridor(query, room.corridor, plateaus, max_cost * ROUNDING)
+        span_corridor(query, room.corridor, plateaus, limit)
         workspace.trees_for = wanted
     old, segments = room.candidates, room.corridor.segments.count.item()
     chosen = old.chosen
@@ -62,6 +55,16 @@ def room_for(trip: Trip, max_cost: float, k: int) -> Room:
             trip.weight, k, plateaus + _SEARCHES_A_ROUTE * k, 2 * segments
         )
     return room
+
+
+def _side_pace(trip: Trip, max_cost: float) -> float:
+    """Side streets far off the direct line are most of a large tree, and add hardly any routes.
+
+    A trip with few streets round it needs them all.
+    """
+    crowding = trip.query.work.forward.count.item() / _MANY_STATES - 0.2
+    slack = max_cost / trip.plan.best.cost - 1 if trip.plan.best.cost else 0.0
+    return 1 + slack * min(max(crowding, 0.0), _MOST_SIDE_PACE)
 
 
 def _pace(trip: Trip) -> float:
