@@ -9,7 +9,7 @@ from turnsp.arrays import Bools, Bytes, Floats, Ints, Singles
 from turnsp.compiled import inline_kernel, leaf_kernel
 from turnsp.search.growing import turn_cost
 from turnsp.search.query import Query, Trail, Work, counter, ints
-from turnsp.structs import Struct
+from turnsp.structs import Struct, prefetch
 
 _FROM_ORIGIN, _TO_DESTINATION = 1, 2
 
@@ -123,9 +123,12 @@ def _list_turns(query: Query, members: Members) -> int:
     members.first_arc[0] = 0
     for member in range(members.count[0]):
         state = members.state[member]
-        members.link[member], members.copies[copies] = query.graph.state_link[state], member
+        link = state if state < len(query.graph.tail) else query.graph.state_link[state]
+        members.link[member], members.copies[copies] = link, member
+        prefetch(query.graph.tail, link)
+        prefetch(query.graph.head, link)
         members.segment[member], members.first_arc[member + 1] = -1, 0
-        copies += (state >= len(query.graph.tail)) | (member < query.work.starts.count[0])
+        copies += (state != link) | (member < query.work.starts.count[0])
         for turn in range(
             arcs.first[state], 0 if members.is_end[member] else arcs.first[state + 1]
         ):

@@ -9,6 +9,7 @@ from turnsp.arrays import Floats, Ints
 from turnsp.compiled import inline_kernel
 from turnsp.methods.balanced.corridor import Corridor
 from turnsp.search.query import Work, ints
+from turnsp.search.trees import ROUNDING
 from turnsp.structs import Struct
 
 
@@ -37,20 +38,19 @@ def sweep_corridor(work: Work, corridor: Corridor, sweep: Sweep, max_cost: float
         if cost + segments.to_destination[start] <= max_cost:
             sweep.label[start], sweep.before[start] = cost + sweep.surcharge[start], -1
             sweep.due[start] = 0
-    lap = 0
-    while _take_joints(corridor, sweep, max_cost, lap):
-        lap += 1
-    found, least = -1, np.inf
-    for member in range(work.starts.count[0] + work.ends.count[0]):
-        segment = members.segment[member]
-        if members.is_end[member] and segment >= 0 and sweep.label[segment] < least:
-            found, least = segment, sweep.label[segment]
+    lap, again, found, least = 0, True, -1, np.inf
+    while again:
+        lap, again = lap + 1, _take_joints(corridor, sweep, max_cost, least, lap)
+        for member in range(work.starts.count[0] + work.ends.count[0]):
+            segment = members.segment[member]
+            if members.is_end[member] and segment >= 0 and sweep.label[segment] < least:
+                found, least = segment, sweep.label[segment]
     return found
 
 
 @inline_kernel
-def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, lap: int) -> bool:
-    """Returns whether a loop calls for another lap."""
+def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, least: float, lap: int) -> bool:
+    """`least` is the label to beat at the destination. Returns whether a loop calls for another lap."""
     joints, to_destination, again = corridor.joints, corridor.segments.to_destination, False
     for joint in range(joints.count[0] - 1, -1, -1):
         source, target = joints.source[joint], joints.target[joint]
@@ -58,7 +58,10 @@ def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, lap: int) ->
             continue
         label = sweep.label[source] + joints.cost[joint] + sweep.surcharge[target]
         elapsed = sweep.elapsed[source] + joints.cost[joint]
-        if (label < sweep.label[target]) & (elapsed + to_destination[target] <= max_cost):
+        is_hopeful = (label + to_destination[target] < least * ROUNDING) & (
+            elapsed + to_destination[target] <= max_cost
+        )
+        if is_hopeful & (label < sweep.label[target]):
             sweep.label[target], sweep.elapsed[target], sweep.before[target] = (
                 label,
                 elapsed,
