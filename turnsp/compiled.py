@@ -21,6 +21,7 @@ _SHARED_SOURCES = [
     *sorted(_PACKAGE.glob("search/*.py")),
     *sorted(_PACKAGE.glob("methods/*/*.py")),
     _PACKAGE / "turns" / "graph.py",
+    _PACKAGE / "roads" / "geometry.py",
     _PACKAGE / "structs.py",
     _PACKAGE / "compiled.py",
 ]

@@ -56,10 +56,9 @@ class Shapes:
 
     @cached_property
     def lines(self) -> Lines:
-        return Lines(
-            *(np.ascontiguousarray(each, np.float64) for each in (self.x, self.y, self.along)),
-            *(np.ascontiguousarray(each, np.int32) for each in (self.first, self.last)),
-        )
+        x, y, along = (np.ascontiguousarray(a, np.float64) for a in (self.x, self.y, self.along))
+        first, last = (np.ascontiguousarray(a, np.int32) for a in (self.first, self.last))
+        return Lines(x, y, along, first, last)
 
     @cached_property
     def bearings(self) -> tuple[Floats, Floats]:

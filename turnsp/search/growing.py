@@ -1,7 +1,7 @@
 """Grow one tree of cheapest paths on from its parked states.
 
-States wait in buckets by cost. A round takes all of the nearest bucket at once, and a state is taken
-again if its cost later falls. That repeats a little work, but each loop of a round is free of
+States wait in buckets by cost. A round takes all of the nearest bucket at once, and a state is
+taken again if its cost later falls. That repeats a little work, but each loop of a round is free of
 branches that are hard to predict, which makes it several times quicker than Dijkstra's algorithm.
 """
 
@@ -24,7 +24,7 @@ class Reach(NamedTuple):
     limit: float  # on the cost of a whole route
     step: float
     pace: float
-    side_pace: float
+    aversion: float
     least_access: int  # of the pockets to enter
 
 
@@ -45,10 +45,10 @@ def grow(query: Query, reach: Reach, forwards: bool) -> float:
             link = state if state < len(query.graph.tail) else query.graph.state_link[state]
             status = tree.status[state]
             if forwards:
-                pace = (
-                    reach.pace + (reach.side_pace - reach.pace) * query.graph.is_side_street[link]
-                )
-                total = tree.cost[state] + pace * rough_bound(query.landmarks, work.rough_aim, link)
+                spent = tree.cost[state]
+                to_go = reach.pace * rough_bound(query.landmarks, work.rough_aim, link)
+                aversion = reach.aversion * query.graph.is_side_street[link]
+                total = spent + to_go + aversion * (spent if spent < to_go else to_go)
                 beyond = beyond if (total <= reach.limit) | (beyond < total) else total
             else:
                 total = tree.cost[state] + work.forward.cost[state]

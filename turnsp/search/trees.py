@@ -24,7 +24,7 @@ class Growth(NamedTuple):
     step: float  # the span of costs that one round takes
     limit: float = np.inf  # on the cost of a whole route; if infinite, the best route's cost
     pace: float = 1.0  # scales the landmarks' bounds to the traffic of the moment
-    side_pace: float = 1.0  # the same on side streets
+    aversion: float = 0.0  # a side street counts so many times its cost from the nearer end extra
     afresh: bool = True  # otherwise the forward tree grows on from where it stopped
 
 
@@ -44,7 +44,7 @@ def grow_trees(query: Query, growth: Growth) -> bool:
     limit, least_access = (0.0, DEAD_END) if seeks_best else (growth.limit, OPEN)
     while True:
         beyond = grow(
-            query, Reach(limit, growth.step, growth.pace, growth.side_pace, least_access), True
+            query, Reach(limit, growth.step, growth.pace, growth.aversion, least_access), True
         )
         enough = _arrival(query) if seeks_best else limit
         if enough <= limit or beyond == np.inf:
@@ -52,7 +52,7 @@ def grow_trees(query: Query, growth: Growth) -> bool:
         limit = enough if enough < beyond * _WIDENING else beyond * _WIDENING
     _plant_backward(query)
     if enough < np.inf:
-        grow(query, Reach(enough, growth.step, growth.pace, growth.side_pace, least_access), False)
+        grow(query, Reach(enough, growth.step, growth.pace, growth.aversion, least_access), False)
     return True
 
 

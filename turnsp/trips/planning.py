@@ -91,9 +91,10 @@ class Planner:
             pockets |= {way for pocket in pockets for way in prepared.ways_in.get(pocket, ())}
         workspaces, plan = prepared.workspaces.pool_for(tables.graph), None
         workspace = workspaces.borrow()
-        query, workspace.trees_for = workspace.query(tables, clock, starts, ends), None
+        query, workspace.trees_for = workspace.query(tables, clock, starts, ends), ()
         workspace.open(pockets)
         has_trees = grow_trees(query, Growth(prepared.tree_step))
+        size = query.work.forward.count.item() if has_trees else 0
         best = best_path(query, GUIDED if has_trees else EVERYWHERE)
         # Some public streets can only be reached along a service road.
         if best is None and (trespass := best_path(query, Scope(trespass=True))):
@@ -104,9 +105,9 @@ class Planner:
             if len(own) < sum(map(len, fractions)):
                 starts, ends = (_on_open_links(each, tables, pockets) for each in (starts, ends))
                 has_trees = False
-            step = prepared.tree_step
-            plan = Plan(places, tables, workspaces, clock, step, starts, ends, pockets - {0}, best)
-            workspace.trees_for = weakref.ref(plan) if has_trees else None
+            step, opened = prepared.tree_step, pockets - {0}
+            plan = Plan(places, tables, workspaces, clock, step, starts, ends, opened, best, size)
+            workspace.trees_for = (weakref.ref(plan),) if has_trees else ()
         workspaces.give_back(workspace)
         return plan
 

@@ -40,6 +40,7 @@ class Plan:
     ends: Terminals
     open_pockets: set[int]
     best: Path
+    states_reached: int  # by the tree that found it; 0 if none did
     warnings: tuple[str, ...] = ()
 
 

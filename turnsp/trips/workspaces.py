@@ -1,8 +1,8 @@
 """Scratch space that threads borrow. Edits and closures share it: fresh memory is slow to touch."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import Clock
@@ -33,7 +33,7 @@ class Workspace:
         self._work = new_work(graph, pockets, states, turns)
         self._query: Query | None = None
         self._opened: list[int] = []
-        self.trees_for: Hashable = None  # whoever grows the trees says here what they hold
+        self.trees_for: tuple[Any, ...] = ()  # whoever grows the trees says here what they hold
 
     def query(self, tables: Tables, clock: Clock, starts: Terminals, ends: Terminals) -> Query:
         """For a new trip, with every pocket as it is at rest."""

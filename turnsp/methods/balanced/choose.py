@@ -8,6 +8,7 @@ with those routes counts extra. When none is left, a route that is in the way gi
 import numpy as np
 
 from turnsp.methods.balanced.proposals import Terms
+from turnsp.methods.balanced.room import QUICK, THOROUGH, is_long
 from turnsp.methods.balanced.selection import Selection
 from turnsp.methods.outcome import Outcome, in_rank_order
 from turnsp.routes.stop_reason import StopReason
@@ -17,23 +18,42 @@ from turnsp.trips.trip import Trip
 
 _SWAPS, _PENALTY_IN_A_SWAP = 4, 3.0
 _SMALL_GRAPH = 3000  # states
-_PENALTY_WORTH_RECONSIDERING, _SECOND_THOUGHTS = 1.5, 2
+_STRONG_PENALTY, _SECOND_THOUGHTS = 1.5, 2
+_LOOSE_OVERLAP = 0.6
 
 
 def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     if settings.k == 1:
         return Outcome([trip.plan.best], StopReason.FOUND_ALL)
-    selection = Selection(trip, settings, settings.max_stretch)
-    terms = selection.terms(settings.max_overlap, settings.max_stretch, settings.gentle_penalty)
+    paths: list[Path] = []
+    for effort in (QUICK, THOROUGH) if _quick_may_do(trip, settings) else (THOROUGH,):
+        selection = Selection(trip, settings, settings.max_stretch, effort)
+        terms = selection.terms(settings.max_overlap, settings.max_stretch, settings.gentle_penalty)
+        paths = max(_choose(selection, terms, settings), paths, key=len)
+        if len(paths) == settings.k:
+            break
+    reason = StopReason.FOUND_ALL if len(paths) == settings.k else _limit(selection, terms, paths)
+    return Outcome([paths[0], *in_rank_order(paths[1:])], reason)
+
+
+def _quick_may_do(trip: Trip, settings: Settings) -> bool:
+    """Not where close variants are welcome, or the most different are wanted: both need choice."""
+    return (
+        is_long(trip)
+        and settings.max_overlap <= _LOOSE_OVERLAP
+        and settings.gentle_penalty <= _STRONG_PENALTY
+    )
+
+
+def _choose(selection: Selection, terms: Terms, settings: Settings) -> list[Path]:
     paths = _fill_up(selection, terms, settings.k)
     if 1 < len(paths) < settings.k:
         paths = _make_room(selection, terms, settings)
-    if len(paths) > 2 and settings.gentle_penalty > _PENALTY_WORTH_RECONSIDERING:
+    if len(paths) > 2 and settings.gentle_penalty > _STRONG_PENALTY:
         for _ in range(_SECOND_THOUGHTS):
             _reconsider(selection, terms)
         paths = _fill_up(selection, terms, settings.k)
-    reason = StopReason.FOUND_ALL if len(paths) == settings.k else _limit(selection, terms, paths)
-    return Outcome([paths[0], *in_rank_order(paths[1:])], reason)
+    return paths
 
 
 def _fill_up(selection: Selection, terms: Terms, k: int) -> list[Path]:

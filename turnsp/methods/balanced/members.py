@@ -140,12 +140,11 @@ def _list_turns(query: Query, members: Members) -> int:
 
 @inline_kernel
 def _is_useful(query: Query, members: Members, member: int, onto: int, limit: float) -> bool:
-    """A turn is not, if it takes any route past the limit, or is a U-turn that neither tree makes."""
+    """Not if it takes every route past the limit, or is a U-turn that neither tree makes."""
     graph, forward, backward = query.graph, query.work.forward, query.work.backward
     state, other = members.state[member], members.state[onto]
-    is_fixed = (member < members.best_stop[0]) & (onto < members.best_stop[0]) | members.is_end[
-        onto
-    ]
+    best_stop = members.best_stop[0]
+    is_fixed = (member < best_stop) & (onto < best_stop) | members.is_end[onto]
     is_in_a_tree = (forward.towards_root[other] == state) & (forward.cost[other] < np.inf)
     is_in_a_tree |= (backward.towards_root[state] == other) & (backward.cost[state] < np.inf)
     goes_on = graph.head[members.link[onto]] != graph.tail[members.link[member]]

@@ -1,6 +1,7 @@
 """A thread's corridor, kept from one call to the next so that a slider move only chooses again."""
 
 import weakref
+from typing import NamedTuple
 
 from turnsp.methods.balanced.candidates import new_candidates
 from turnsp.methods.balanced.corridor import new_corridor, span_corridor
@@ -12,9 +13,16 @@ from turnsp.trips.caches import Attached
 from turnsp.trips.trip import Trip
 from turnsp.trips.workspaces import Workspace
 
-_PLATEAUS_FOR_FIVE_ROUTES = 200
+
+class Effort(NamedTuple):
+    plateaus: int  # for five routes
+    aversion: float  # to side streets, on a long trip; see `Growth`
+
+
+# Side streets far from both ends are most of a long trip's trees, and seldom add a route.
+QUICK, THOROUGH = Effort(50, 10.0), Effort(200, 1.0)
+_LONG_TRIP = 2500  # states that the search for its best route reached
 _SEARCHES_A_ROUTE = 150
-_MANY_STATES, _MOST_SIDE_PACE = 5000, 2.0  # for each share of stretch
 _LAYOUTS: Attached[Roads, Layout] = Attached()
 
 
@@ -29,21 +37,28 @@ class Room:
 _ROOMS: Attached[Workspace, Room] = Attached()
 
 
-def room_for(trip: Trip, max_cost: float, k: int) -> Room:
+def is_long(trip: Trip) -> bool:
+    return trip.plan.states_reached >= _LONG_TRIP
+
+
+def room_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Room:
     """With the corridor within a cost, and space to choose `k` routes in it."""
-    workspace, plan = trip.workspace, weakref.ref(trip.plan)
+    workspace, query, limit = trip.workspace, trip.query, max_cost * ROUNDING
     room = _ROOMS.get(workspace, lambda: Room(trip))
-    plateaus = _PLATEAUS_FOR_FIVE_ROUTES * ((k + 4) // 5)
-    if workspace.trees_for != (wanted := (plan, max_cost, plateaus)):
-        query, step, limit = trip.query, trip.plan.step, max_cost * ROUNDING
-        # Always by way of the best route's trees, so that what ran before makes no difference.
-        is_begun = workspace.trees_for == plan or grow_trees(query, Growth(step))
-        pace = _pace(trip)
-        side_pace = _side_pace(trip, max_cost) if is_begun else pace
-        grow_trees(query, Growth(step, limit, pace, side_pace, afresh=not is_begun))
+    plateaus = effort.plateaus * ((k + 4) // 5)
+    # Trees always pass through the same stages, so that what ran before makes no difference.
+    aversions = dict.fromkeys((QUICK.aversion, effort.aversion) if is_long(trip) else (0.0,))
+    stages = (weakref.ref(trip.plan), (limit, k), *aversions)
+    if (done := workspace.trees_for) != stages:
+        done, workspace.trees_for = done if done == stages[: len(done)] else (), ()
+        is_begun = bool(done) or grow_trees(query, Growth(trip.plan.step))
+        slack = max_cost / trip.plan.best.cost - 1 if trip.plan.best.cost else 0.0
+        for aversion in stages[max(len(done), 2) :]:
+            growth = Growth(trip.plan.step, limit, _pace(trip), aversion * slack, not is_begun)
+            grow_trees(query, growth)
         lay(query, room.corridor.best, trip.plan.best.links)
         span_corridor(query, room.corridor, plateaus, limit)
-        workspace.trees_for = wanted
+        workspace.trees_for = stages
     old, segments = room.candidates, room.corridor.segments.count.item()
     chosen = old.chosen
     if (
@@ -55,16 +70,6 @@ def room_for(trip: Trip, max_cost: float, k: int) -> Room:
             trip.weight, k, plateaus + _SEARCHES_A_ROUTE * k, 2 * segments
         )
     return room
-
-
-def _side_pace(trip: Trip, max_cost: float) -> float:
-    """Side streets far off the direct line are most of a large tree, and add hardly any routes.
-
-    A trip with few streets round it needs them all.
-    """
-    crowding = trip.query.work.forward.count.item() / _MANY_STATES - 0.2
-    slack = max_cost / trip.plan.best.cost - 1 if trip.plan.best.cost else 0.0
-    return 1 + slack * min(max(crowding, 0.0), _MOST_SIDE_PACE)
 
 
 def _pace(trip: Trip) -> float:

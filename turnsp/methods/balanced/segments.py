@@ -1,4 +1,4 @@
-"""A corridor as a small graph of its own: a run of members with no choice in it is one *segment*."""
+"""A corridor as a small graph of its own. A run of members with no choice in it is a *segment*."""
 
 import numpy as np
 

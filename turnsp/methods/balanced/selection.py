@@ -8,7 +8,7 @@ from turnsp.methods.balanced.checks import check
 from turnsp.methods.balanced.chosen import empty_all, occupy
 from turnsp.methods.balanced.corridor import Corridor
 from turnsp.methods.balanced.proposals import Terms, next_candidate
-from turnsp.methods.balanced.room import room_for
+from turnsp.methods.balanced.room import Effort, room_for
 from turnsp.methods.balanced.shapes import Layout
 from turnsp.search.labels import TIE
 from turnsp.search.paths import Path, copy_path, lay
@@ -23,10 +23,10 @@ _TOLL_STEP = 0.15  # a share of the cost
 class Selection:
     """Up to `k` routes, each in a numbered place."""
 
-    def __init__(self, trip: Trip, settings: Settings, most_stretch: float) -> None:
+    def __init__(self, trip: Trip, settings: Settings, most_stretch: float, effort: Effort) -> None:
         self.trip, self.query, best = trip, trip.query, trip.plan.best
         self._least_cost, self._usual_stretch = best.cost, settings.max_stretch
-        room = room_for(trip, self._cost_limit(most_stretch), settings.k)
+        room = room_for(trip, self._cost_limit(most_stretch), settings.k, effort)
         self._corridor, self.candidates, self._layout = room.corridor, room.candidates, room.layout
         self.chosen, self.paths = self.candidates.chosen, {0: best}
         self.ever_chosen = {0}  # candidates

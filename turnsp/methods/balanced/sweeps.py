@@ -24,7 +24,8 @@ class Sweep(Struct):
 
 
 def new_sweep(segments: int) -> Sweep:
-    return Sweep(*np.empty((3, segments)), ints(segments), ints(segments))
+    surcharge, label, elapsed = np.empty((3, segments))
+    return Sweep(surcharge, label, elapsed, ints(segments), ints(segments))
 
 
 @inline_kernel
@@ -50,7 +51,7 @@ def sweep_corridor(work: Work, corridor: Corridor, sweep: Sweep, max_cost: float
 
 @inline_kernel
 def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, least: float, lap: int) -> bool:
-    """`least` is the label to beat at the destination. Returns whether a loop calls for another lap."""
+    """`least` is the label to beat. Returns whether a loop calls for another lap."""
     joints, to_destination, again = corridor.joints, corridor.segments.to_destination, False
     for joint in range(joints.count[0] - 1, -1, -1):
         source, target = joints.source[joint], joints.target[joint]
@@ -58,15 +59,11 @@ def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, least: float
             continue
         label = sweep.label[source] + joints.cost[joint] + sweep.surcharge[target]
         elapsed = sweep.elapsed[source] + joints.cost[joint]
-        is_hopeful = (label + to_destination[target] < least * ROUNDING) & (
-            elapsed + to_destination[target] <= max_cost
-        )
+        to_go = to_destination[target]
+        is_hopeful = (label + to_go < least * ROUNDING) & (elapsed + to_go <= max_cost)
         if is_hopeful & (label < sweep.label[target]):
-            sweep.label[target], sweep.elapsed[target], sweep.before[target] = (
-                label,
-                elapsed,
-                source,
-            )
+            sweep.label[target], sweep.elapsed[target] = label, elapsed
+            sweep.before[target] = source
             sweep.due[target] = lap + joints.closes_a_loop[joint]
             again |= joints.closes_a_loop[joint]
     return again
