@@ -101,5 +101,9 @@ def _search(work: Work, corridor: Corridor, candidates: Candidates, terms: Terms
         for segment in range(segments if chosen.candidate[place] >= 0 else 0):
             sweep.surcharge[segment] += price * chosen.in_segment[row + segment]
     last = sweep_corridor(work, corridor, sweep, terms.max_cost * ROUNDING)
-    stop = write_backwards(corridor, candidates, sweep.before, last)
-    return add_candidate(candidates, stop, sweep.elapsed[last] if last >= 0 else np.inf)
+    if last < 0:
+        return -1
+    stop = write_backwards(corridor, candidates, sweep.before, sweep.step[last])
+    for at in range(candidates.first[candidates.count[0]], stop):
+        candidates.segment[at] = sweep.segment[candidates.segment[at]]
+    return add_candidate(candidates, stop, sweep.elapsed[last])

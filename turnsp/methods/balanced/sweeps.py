@@ -8,24 +8,36 @@ import numpy as np
 from turnsp.arrays import Floats, Ints
 from turnsp.compiled import inline_kernel
 from turnsp.methods.balanced.corridor import Corridor
-from turnsp.search.query import Work, ints
+from turnsp.search.query import Work, counter, ints
 from turnsp.search.trees import ROUNDING
 from turnsp.structs import Struct
 
+_STEPS_A_SEGMENT = 16
+
 
 class Sweep(Struct):
-    """By segment."""
+    """A *step* extends a path by a segment. None is overwritten: a path that a loop later beats
+    may be the only one that keeps the limit on cost.
+    """
 
+    # By segment.
     surcharge: Floats
     label: Floats  # the cost to its end, surcharges included
     elapsed: Floats  # the same without them
-    before: Ints
+    step: Ints  # that gave the label
     due: Ints  # the lap in which to go on from it
+    # By step.
+    segment: Ints
+    before: Ints  # the step before, or -1
+    count: Ints  # one number
 
 
 def new_sweep(segments: int) -> Sweep:
-    surcharge, label, elapsed = np.empty((3, segments))
-    return Sweep(surcharge, label, elapsed, ints(segments), ints(segments))
+    (surcharge, label, elapsed), steps = np.empty((3, segments)), _STEPS_A_SEGMENT * segments
+    return Sweep(
+        surcharge, label, elapsed, ints(segments), ints(segments), ints(steps), ints(steps),
+        counter(),
+    )  # fmt: skip
 
 
 @inline_kernel
@@ -37,8 +49,9 @@ def sweep_corridor(work: Work, corridor: Corridor, sweep: Sweep, max_cost: float
     for start in range(work.starts.count[0]):
         cost = sweep.elapsed[start] = segments.cost[start]
         if cost + segments.to_destination[start] <= max_cost:
-            sweep.label[start], sweep.before[start] = cost + sweep.surcharge[start], -1
-            sweep.due[start] = 0
+            sweep.label[start], sweep.due[start] = cost + sweep.surcharge[start], 0
+            sweep.step[start], sweep.segment[start], sweep.before[start] = start, start, -1
+    sweep.count[0] = work.starts.count[0]
     lap, again, found, least = 0, True, -1, np.inf
     while again:
         lap, again = lap + 1, _take_joints(corridor, sweep, max_cost, least, lap)
@@ -52,18 +65,19 @@ def sweep_corridor(work: Work, corridor: Corridor, sweep: Sweep, max_cost: float
 @inline_kernel
 def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, least: float, lap: int) -> bool:
     """`least` is the label to beat. Returns whether a loop calls for another lap."""
-    joints, to_destination, again = corridor.joints, corridor.segments.to_destination, False
+    joints, step, again = corridor.joints, sweep.count[0], False
     for joint in range(joints.count[0] - 1, -1, -1):
         source, target = joints.source[joint], joints.target[joint]
         if sweep.due[source] < lap:
             continue
         label = sweep.label[source] + joints.cost[joint] + sweep.surcharge[target]
         elapsed = sweep.elapsed[source] + joints.cost[joint]
-        to_go = to_destination[target]
+        to_go = corridor.segments.to_destination[target]
         is_hopeful = (label + to_go < least * ROUNDING) & (elapsed + to_go <= max_cost)
-        if is_hopeful & (label < sweep.label[target]):
-            sweep.label[target], sweep.elapsed[target] = label, elapsed
-            sweep.before[target] = source
-            sweep.due[target] = lap + joints.closes_a_loop[joint]
+        if is_hopeful & (label < sweep.label[target]) & (step < len(sweep.segment)):
+            sweep.segment[step], sweep.before[step] = target, sweep.step[source]
+            sweep.label[target], sweep.elapsed[target], sweep.step[target] = label, elapsed, step
+            step, sweep.due[target] = step + 1, lap + joints.closes_a_loop[joint]
             again |= joints.closes_a_loop[joint]
+    sweep.count[0] = step
     return again
