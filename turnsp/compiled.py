@@ -28,6 +28,11 @@ _SHARED_SOURCES = [
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:8]
 
 
+# No kernel has a closure, a call for numba to paste in, or a variable that changes its kind.
+_NEEDLESS_PASSES = (
+    "InlineClosureLikes", "InlineOverloads", "InlineInlinables", "ReconstructSSA",
+    "PreLowerStripPhis",
+)  # fmt: skip
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _NUMBERS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
@@ -36,7 +41,7 @@ def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_DIGEST}"  # the cache file is named after this
     # Counting references is slow, to compile and to run. Only a new array has need of it.
     returned = signature(function).return_annotation
-    options = _OPTIONS | options | {"_nrt": "ndarray" in repr(returned).lower()}
+    options = _OPTIONS | {"pipeline_class": _Plain} | options | {"_nrt": "ndarray" in repr(returned).lower()}
     try:
         # With a read-only install, numba caches in the user's cache folder instead.
         compiled = numba.njit(cache=not options.get("no_cpython_wrapper"), **options)(function)
@@ -61,7 +66,18 @@ def _compile_once(compiled: Any, annotations: list[Any]) -> None:
     compiled.get_call_template = annotated_template
 
 
-class _ForCallersOnly(compiler.Compiler):  # type: ignore[misc]
+class _Plain(compiler.Compiler):  # type: ignore[misc]
+    """Leaves out the passes that kernels have no use for."""
+
+    def define_pipelines(self) -> list[Any]:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [p for p in pipeline.passes if p[0].__name__ not in _NEEDLESS_PASSES]
+            pipeline.finalize()
+        return pipelines
+
+
+class _ForCallersOnly(_Plain):
     """Neither optimises a function nor makes its machine code: each caller does, for its copy."""
 
     def compile_extra(self, function: Any) -> Any:

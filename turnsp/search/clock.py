@@ -79,7 +79,8 @@ def drive_back(clock: Clock, link: int, static_cost: float, elapsed: float) -> f
     if not clock.running or clock.link_series[link] == 0:
         return static_cost
     series = clock.link_series[link]
-    now = (clock.profile_s + max(elapsed, 0.0) * clock.seconds_per_cost) % len(clock.interval_at)
+    seconds = elapsed * clock.seconds_per_cost if elapsed > 0 else 0.0
+    now = (clock.profile_s + seconds) % len(clock.interval_at)
     interval = clock.interval_at[int(now)]
     left, spent = static_cost * clock.seconds_per_cost, 0.0
     while spent <= _LONGEST_LINK_S:
