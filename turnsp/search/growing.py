@@ -39,7 +39,9 @@ def grow(query: Query, reach: Reach, forwards: bool) -> float:
     bucket, entries, beyond = 0, _queue_open_states(frontier, tree, per_cost, last), np.inf
     while bucket <= last:
         entry, frontier.bucket[bucket], listed = frontier.bucket[bucket], -1, 0
-        bucket += entry < 0
+        if entry < 0:
+            bucket += 1
+            continue
         while entry >= 0:
             state, entry = frontier.state[entry], frontier.next_entry[entry]
             link = state if state < len(query.graph.tail) else query.graph.state_link[state]
@@ -143,6 +145,7 @@ def _record(
         prefetch(query.landmarks.rough_table, state * ROW)
         prefetch(query.pockets.of_link, state)
         prefetch(arcs.first, state)
+        prefetch(query.graph.is_side_street, state)
         count += tree.status[state] == UNSEEN
         tree.towards_root[state] = item >> 32
         _queue(frontier, tree, state, entries + number, per_cost, last)

@@ -24,7 +24,7 @@ from turnsp.trips.workspaces import Tables, Workspace, Workspaces
 from turnsp.turns.graph import Graph
 from turnsp.turns.turns import Turns
 
-_STEP_IN_LINKS = 1.0  # how far a tree grows in one round
+_STEP_IN_LINKS = 2.0  # how far a tree grows in one round
 
 
 @dataclass(frozen=True, eq=False)

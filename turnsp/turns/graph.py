@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Array, Bools, Floats, Ints, expand, offsets
+from turnsp.arrays import Array, Bools, Bytes, Floats, Ints, expand, offsets
 from turnsp.roads.roads import MINOR_RANK, LinkFlag, Roads
 from turnsp.structs import Struct
 from turnsp.turns.movements import Movements
@@ -33,7 +33,7 @@ class Graph(Struct):
     link_cost: Floats
     is_local: Bools
     is_private: Bools
-    is_side_street: Bools
+    is_side_street: Bytes  # 0 or 1, to multiply by: a branch on it is hard to predict
     # By state.
     state_link: Ints
     first_turn: Ints
@@ -67,7 +67,7 @@ def plain_graph(roads: Roads, movements: Movements, movement_cost: Floats) -> Tu
         link_cost=roads.cost,
         is_local=roads.links_with(LinkFlag.LOCAL),
         is_private=roads.links_with(LinkFlag.PRIVATE),
-        is_side_street=_side_streets(roads),
+        is_side_street=_side_streets(roads).view(np.uint8),
         state_link=links,
         first_turn=offsets(legal)[movements.first],
         turn_to=movements.target[legal],
