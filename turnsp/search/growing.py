@@ -25,6 +25,7 @@ class Reach(NamedTuple):
     step: float
     pace: float
     aversion: float
+    spared: float
     least_access: int  # of the pockets to enter
 
 
@@ -45,18 +46,10 @@ def grow(query: Query, reach: Reach, forwards: bool) -> float:
         while entry >= 0:
             state, entry = frontier.state[entry], frontier.next_entry[entry]
             link = state if state < len(query.graph.tail) else query.graph.state_link[state]
-            status = tree.status[state]
-            if forwards:
-                spent = tree.cost[state]
-                to_go = reach.pace * rough_bound(query.landmarks, work.rough_aim, link)
-                aversion = reach.aversion * query.graph.is_side_street[link]
-                total = spent + to_go + aversion * (spent if spent < to_go else to_go)
-                beyond = beyond if (total <= reach.limit) | (beyond < total) else total
-            else:
-                total = tree.cost[state] + work.forward.cost[state]
-            expands = (total <= reach.limit) & (
-                work.access[query.pockets.of_link[link]] >= reach.least_access
-            )
+            status, total = tree.status[state], _through(query, reach, state, link, forwards)
+            beyond = beyond if (total <= reach.limit) | (beyond < total) else total
+            access = work.access[query.pockets.of_link[link]]
+            expands = (total <= reach.limit) & (access >= reach.least_access)
             tree.status[state] = PARKED + expands
             listed = _list_arcs(frontier, arcs, state, expands & (status == WAITING), listed)
         if query.clock.running:
@@ -67,6 +60,19 @@ def grow(query: Query, reach: Reach, forwards: bool) -> float:
         if entries > len(frontier.state) - len(frontier.listed):  # the next round might not fit
             bucket, entries = 0, _queue_open_states(frontier, tree, per_cost, last)
     return beyond
+
+
+@inline_kernel
+def _through(query: Query, reach: Reach, state: int, link: int, forwards: bool) -> float:
+    """What a route through a state counts as costing, at the least."""
+    work, aversion = query.work, reach.aversion * query.graph.is_side_street[link]
+    spent = work.forward.cost[state]
+    if forwards:
+        to_go = reach.pace * rough_bound(query.landmarks, work.rough_aim, link)
+    else:
+        to_go = work.backward.cost[state]
+        aversion *= spent + to_go > reach.spared
+    return spent + to_go + aversion * (spent if spent < to_go else to_go)
 
 
 @leaf_kernel

@@ -34,16 +34,11 @@ def set_spots(spots: Spots, terminals: Terminals) -> None:
 
 
 def copy_path(trail: Trail) -> Path:
-    size = trail.size.item()
-    span, left = slice(size), trail.left
-    return Path(
-        trail.links[span].copy(),
-        trail.entered[span].copy(),
-        left[span].copy(),
-        trail.time[span].copy(),
-        *trail.fractions.tolist(),
-        left.item(size - 1),
-    )
+    size, (start_at, end_at) = trail.size.item(), trail.fractions.tolist()
+    span = slice(size)
+    links, entered, left = trail.links[span], trail.entered[span], trail.left[span]
+    copies = links.copy(), entered.copy(), left.copy(), trail.time[span].copy()
+    return Path(*copies, start_at, end_at, left.item(-1))
 
 
 def lay(query: Query, trail: Trail, links: Ints) -> float:

@@ -25,6 +25,7 @@ class Growth(NamedTuple):
     limit: float = np.inf  # on the cost of a whole route; if infinite, the best route's cost
     pace: float = 1.0  # scales the landmarks' bounds to the traffic of the moment
     aversion: float = 0.0  # a side street counts so many times its cost from the nearer end extra
+    spared: float = np.inf  # but not, going backwards, on a route that costs no more than this
     afresh: bool = True  # otherwise the forward tree grows on from where it stopped
 
 
@@ -43,17 +44,20 @@ def grow_trees(query: Query, growth: Growth) -> bool:
         _plant_forward(query)
     limit, least_access = (0.0, DEAD_END) if seeks_best else (growth.limit, OPEN)
     while True:
-        beyond = grow(
-            query, Reach(limit, growth.step, growth.pace, growth.aversion, least_access), True
-        )
+        beyond = grow(query, _reach(growth, limit, least_access), True)
         enough = _arrival(query) if seeks_best else limit
         if enough <= limit or beyond == np.inf:
             break
         limit = enough if enough < beyond * _WIDENING else beyond * _WIDENING
     _plant_backward(query)
     if enough < np.inf:
-        grow(query, Reach(enough, growth.step, growth.pace, growth.aversion, least_access), False)
+        grow(query, _reach(growth, enough, least_access), False)
     return True
+
+
+@inline_kernel
+def _reach(growth: Growth, limit: float, least_access: int) -> Reach:
+    return Reach(limit, growth.step, growth.pace, growth.aversion, growth.spared, least_access)
 
 
 @inline_kernel

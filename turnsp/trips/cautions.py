@@ -36,9 +36,11 @@ def general_warnings(network: Network, settings: Settings) -> list[str]:
 def route_warnings(network: Network, settings: Settings, paths: list[Path]) -> list[str]:
     roads, warnings = network.roads, []
     notable = _NOTABLE_LINKS.get(roads, lambda: _notable_links(roads))
-    if not (len(notable) and any(1 in notable.take(path.links).tobytes() for path in paths)):
+    if not len(notable):
         return []
     links = np.concatenate([path.links for path in paths])
+    if 1 not in notable.take(links).tobytes():
+        return []
     flags = int(np.bitwise_or.reduce(roads.link_flags[links]))
     for flag, what, advice in _CAUTIONS:
         if flags & flag:

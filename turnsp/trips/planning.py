@@ -83,7 +83,8 @@ class Planner:
             }
 
         # A trip from a junction of public roads has no business on the local ones that meet there.
-        is_local, own = tables.graph.is_local.item, list[int]()
+        is_local = tables.graph.is_local.item
+        own: list[int] = []
         for links in fractions:
             own += [link for link in links if not is_local(link)] or links
         clock, pockets = with_business_on(self.clock, own), {*map(tables.pockets.of_link.item, own)}

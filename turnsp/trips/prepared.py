@@ -27,7 +27,7 @@ from turnsp.turns.turns import Turns
 _STEP_IN_LINKS = 2.0  # how far a tree grows in one round
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # never changed, but freezing it takes as long as a short search
 class Plan:
     """The part of a trip that no slider changes."""
 

@@ -8,7 +8,7 @@ with those routes counts extra. When none is left, a route that is in the way gi
 import numpy as np
 
 from turnsp.methods.balanced.proposals import Terms
-from turnsp.methods.balanced.room import QUICK, THOROUGH, is_long
+from turnsp.methods.balanced.room import QUICK, THOROUGH, WIDE, Effort, is_long
 from turnsp.methods.balanced.selection import Selection
 from turnsp.methods.outcome import Outcome, in_rank_order
 from turnsp.routes.stop_reason import StopReason
@@ -18,7 +18,7 @@ from turnsp.trips.trip import Trip
 
 _SWAPS, _PENALTY_IN_A_SWAP = 4, 3.0
 _SMALL_GRAPH = 3000  # states
-_STRONG_PENALTY, _SECOND_THOUGHTS = 1.5, 2
+_STRONG_PENALTY, _SECOND_THOUGHTS = 1.5, 3
 _LOOSE_OVERLAP = 0.6
 
 
@@ -26,7 +26,7 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     if settings.k == 1:
         return Outcome([trip.plan.best], StopReason.FOUND_ALL)
     paths: list[Path] = []
-    for effort in (QUICK, THOROUGH) if _quick_may_do(trip, settings) else (THOROUGH,):
+    for effort in _efforts(trip, settings):
         selection = Selection(trip, settings, settings.max_stretch, effort)
         terms = selection.terms(settings.max_overlap, settings.max_stretch, settings.gentle_penalty)
         paths = max(_choose(selection, terms, settings), paths, key=len)
@@ -36,13 +36,11 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     return Outcome([paths[0], *in_rank_order(paths[1:])], reason)
 
 
-def _quick_may_do(trip: Trip, settings: Settings) -> bool:
-    """Not where close variants are welcome, or the most different are wanted: both need choice."""
-    return (
-        is_long(trip)
-        and settings.max_overlap <= _LOOSE_OVERLAP
-        and settings.gentle_penalty <= _STRONG_PENALTY
-    )
+def _efforts(trip: Trip, settings: Settings) -> tuple[Effort, ...]:
+    """To make in turn, until one finds enough routes."""
+    if settings.max_overlap > _LOOSE_OVERLAP or settings.gentle_penalty > _STRONG_PENALTY:
+        return (WIDE,)  # close variants and the most different routes both need a wide choice
+    return (QUICK, THOROUGH) if is_long(trip) else (THOROUGH,)
 
 
 def _choose(selection: Selection, terms: Terms, settings: Settings) -> list[Path]:

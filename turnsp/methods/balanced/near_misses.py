@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from turnsp.methods.balanced.choose import choose_routes
-from turnsp.methods.balanced.room import THOROUGH
+from turnsp.methods.balanced.room import WIDE
 from turnsp.methods.balanced.selection import Selection
 from turnsp.methods.outcome import rank_order
 from turnsp.search.labels import TIE
@@ -25,7 +25,7 @@ def find_near_misses(
     Those that pass one limit come first.
     """
     ladder = _ladder(settings)
-    selection, misses = Selection(trip, settings, ladder[-1][1], THOROUGH), []
+    selection, misses = Selection(trip, settings, ladder[-1][1], WIDE), []
     for place, path in enumerate(paths[1:], 1):
         selection.put(place, path, 0)  # no candidate but the best need be known as chosen
     for max_overlap, max_stretch in ladder:

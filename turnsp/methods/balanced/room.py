@@ -16,11 +16,13 @@ from turnsp.trips.workspaces import Workspace
 
 class Effort(NamedTuple):
     plateaus: int  # for five routes
-    aversion: float  # to side streets, on a long trip; see `Growth`
+    # See `Growth`. Both are in proportion to how much dearer than the best a route may be.
+    aversion: float = 0.0
+    spared: float = 1.0
 
 
 # Side streets far from both ends are most of a long trip's trees, and seldom add a route.
-QUICK, THOROUGH = Effort(50, 10.0), Effort(200, 1.0)
+QUICK, THOROUGH, WIDE = Effort(50, 10.0, 0.375), Effort(120, 1.0), Effort(200, 1.0)
 _LONG_TRIP = 2500  # states that the search for its best route reached
 _SEARCHES_A_ROUTE = 150
 _LAYOUTS: Attached[Roads, Layout] = Attached()
@@ -47,15 +49,13 @@ def room_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Room:
     room = _ROOMS.get(workspace, lambda: Room(trip))
     plateaus = effort.plateaus * ((k + 4) // 5)
     # Trees always pass through the same stages, so that what ran before makes no difference.
-    aversions = dict.fromkeys((QUICK.aversion, effort.aversion) if is_long(trip) else (0.0,))
-    stages = (weakref.ref(trip.plan), (limit, k), *aversions)
+    efforts = dict.fromkeys((QUICK, effort)) if is_long(trip) else (Effort(plateaus),)
+    stages = (weakref.ref(trip.plan), (limit, k), *efforts)
     if (done := workspace.trees_for) != stages:
         done, workspace.trees_for = done if done == stages[: len(done)] else (), ()
         is_begun = bool(done) or grow_trees(query, Growth(trip.plan.step))
-        slack = max_cost / trip.plan.best.cost - 1 if trip.plan.best.cost else 0.0
-        for aversion in stages[max(len(done), 2) :]:
-            growth = Growth(trip.plan.step, limit, _pace(trip), aversion * slack, not is_begun)
-            grow_trees(query, growth)
+        for stage in stages[max(len(done), 2) :]:
+            grow_trees(query, _growth(trip, limit, stage, afresh=not is_begun))
         lay(query, room.corridor.best, trip.plan.best.links)
         span_corridor(query, room.corridor, plateaus, limit)
         workspace.trees_for = stages
@@ -70,6 +70,13 @@ def room_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Room:
             trip.weight, k, plateaus + _SEARCHES_A_ROUTE * k, 2 * segments
         )
     return room
+
+
+def _growth(trip: Trip, limit: float, effort: Effort, *, afresh: bool) -> Growth:
+    least = trip.plan.best.cost
+    aversion = effort.aversion * (limit / least - 1) if least else 0.0
+    spared = least + effort.spared * (limit - least)
+    return Growth(trip.plan.step, limit, _pace(trip), aversion, spared, afresh)
 
 
 def _pace(trip: Trip) -> float:
