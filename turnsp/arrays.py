@@ -14,6 +14,8 @@ Bytes: TypeAlias = NDArray[np.uint8]
 Bools: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 
+_CACHE_LINE = 64  # bytes
+
 
 def offsets(counts: Array) -> Ints:
     """Where each of a run of groups starts, given their sizes, and then where the last ends."""
@@ -30,3 +32,13 @@ def expand(starts: Array, counts: Array) -> Ints:
     """The ranges `starts[i] .. starts[i] + counts[i]`, end to end."""
     first = offsets(counts)
     return (np.repeat(starts - first[:-1], counts) + np.arange(first[-1])).astype(np.int32)
+
+
+def on_cache_lines(values: Array) -> Array:
+    """A flat array, copied if need be so that it starts where a cache line does."""
+    if values.ctypes.data % _CACHE_LINE == 0:
+        return values
+    room = np.empty(len(values) + _CACHE_LINE, values.dtype)
+    aligned = room[-room.ctypes.data % _CACHE_LINE // values.itemsize :][: len(values)]
+    aligned[:] = values
+    return aligned

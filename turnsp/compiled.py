@@ -41,7 +41,12 @@ def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_DIGEST}"  # the cache file is named after this
     # Counting references is slow, to compile and to run. Only a new array has need of it.
     returned = signature(function).return_annotation
-    options = _OPTIONS | {"pipeline_class": _Plain} | options | {"_nrt": "ndarray" in repr(returned).lower()}
+    options = (
+        _OPTIONS
+        | {"pipeline_class": _Plain}
+        | options
+        | {"_nrt": "ndarray" in repr(returned).lower()}
+    )
     try:
         # With a read-only install, numba caches in the user's cache folder instead.
         compiled = numba.njit(cache=not options.get("no_cpython_wrapper"), **options)(function)

@@ -28,7 +28,7 @@ from numba.extending import (
     unbox,
 )
 
-ROW = 16  # 32-bit floats in a cache line
+ROW = 32  # 16-bit numbers in a cache line
 _WORD = ir.IntType(64)
 _SCALARS = {int: types.int64, bool: types.boolean, float: types.float64}
 

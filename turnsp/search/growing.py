@@ -54,9 +54,8 @@ def grow(query: Query, reach: Reach, forwards: bool) -> float:
             listed = _list_arcs(frontier, arcs, state, expands & (status == WAITING), listed)
         if query.clock.running:
             _price_by_clock(query, tree, arcs, forwards, listed)
-        entries = _record(
-            query, tree, arcs, _relax(query, tree, arcs, listed), entries, per_cost, last
-        )
+        improving = _relax(query, tree, arcs, listed)
+        entries = _record(query, forwards, improving, entries, per_cost, last)
         if entries > len(frontier.state) - len(frontier.listed):  # the next round might not fit
             bucket, entries = 0, _queue_open_states(frontier, tree, per_cost, last)
     return beyond
@@ -141,14 +140,16 @@ def _relax(query: Query, tree: Tree, arcs: Arcs, listed: int) -> int:
 
 @inline_kernel
 def _record(
-    query: Query, tree: Tree, arcs: Arcs, improving: int, entries: int, per_cost: float, last: int
+    query: Query, forwards: bool, improving: int, entries: int, per_cost: float, last: int
 ) -> int:
+    tree = query.work.forward if forwards else query.work.backward
+    arcs = query.forward_arcs if forwards else query.backward_arcs
     frontier, count = query.work.frontier, tree.count[0]
     for number in range(improving):
         item = frontier.listed[number]
         state = tree.reached[count] = arcs.other[item & _ARC]
         # What its own round will read. Nearly every state has the number of its link.
-        prefetch(query.landmarks.rough_table, state * ROW)
+        prefetch(query.landmarks.rough_table, state * ROW * forwards)
         prefetch(query.pockets.of_link, state)
         prefetch(arcs.first, state)
         prefetch(query.graph.is_side_street, state)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from turnsp.arrays import Bools, Floats, Ints, Shorts, Singles, expand
+from turnsp.arrays import Bools, Floats, Ints, Shorts, Singles, expand, on_cache_lines
 from turnsp.compiled import inline_kernel, kernel
 from turnsp.search.arcs import Arcs, Costs, arcs_from, reversed_arcs, turn_sources
 from turnsp.search.heap import Heap, new_heap, pop, push
@@ -17,6 +17,7 @@ from turnsp.turns.graph import Graph
 
 UNREACHABLE = 1e30  # finite, so that two unreachable ends cancel out
 _ROUGH_TOP, _ROUGH_ERROR = 32_000, 2  # in units
+_ROWS_AT_ONCE = 4096
 _MAIN_PART_TRIES = 12
 _MOST_SLACK_IN_LINKS = 20  # looser bounds than this slow a search more than new landmarks do
 
@@ -27,6 +28,10 @@ class Landmarks(Struct):
     # The same in half the space, since a tree spends much of its time waiting for rows.
     rough_table: Shorts
     unit: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rough_table", on_cache_lines(self.rough_table))
+        Struct.__post_init__(self)
 
     @property
     def rows(self) -> Singles:
@@ -63,32 +68,27 @@ def _roughen(table: Singles) -> tuple[Shorts, float]:
     sample = np.abs(table[:: len(table) // 1000 + 1])
     sample = sample[sample < UNREACHABLE / 2]
     unit = (2 * float(np.quantile(sample, 0.9)) if len(sample) else 0) / _ROUGH_TOP or 1.0
-    cap = np.float32(unit * _ROUGH_TOP)
-    rows = np.clip(table, -cap, cap) / np.float32(unit)
-    rows[:, 1::2] += _ROUGH_TOP
-    return rows.astype(np.int16).ravel(), unit
+    cap, rough = np.float32(unit * _ROUGH_TOP), np.empty(table.shape, np.int16)
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        rows = np.clip(table[start : start + _ROWS_AT_ONCE], -cap, cap) / np.float32(unit)
+        rows[:, 1::2] += _ROUGH_TOP
+        rough[start : start + _ROWS_AT_ONCE] = rows
+    return rough.ravel(), unit
 
 
 @inline_kernel
 def aim_roughly(landmarks: Landmarks, aim: Singles, rough_aim: Shorts) -> None:
     for column in range(ROW):
         value = aim[column] / landmarks.unit + _ROUGH_TOP * (column & 1) - _ROUGH_ERROR
-        rough_aim[column] = (
-            0
-            if value < 0
-            else _ROUGH_TOP - _ROUGH_ERROR
-            if value > _ROUGH_TOP - _ROUGH_ERROR
-            else int(value)
-        )
+        value = value if value < _ROUGH_TOP - _ROUGH_ERROR else _ROUGH_TOP - _ROUGH_ERROR
+        rough_aim[column] = int(value) if value > 0 else 0
 
 
 @inline_kernel
 def rough_bound(landmarks: Landmarks, rough_aim: Shorts, link: int) -> float:
     """At most the cost on from the end of a link to the aim. It may be negative."""
-    return (
-        largest_difference(rough_aim, 0, landmarks.rough_table, link) * landmarks.unit
-        - landmarks.slack
-    )
+    units = largest_difference(rough_aim, 0, landmarks.rough_table, link)
+    return units * landmarks.unit - landmarks.slack
 
 
 def reuse_landmarks(landmarks: Landmarks, graph: Graph, revised: Ints) -> Landmarks:

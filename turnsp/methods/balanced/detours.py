@@ -76,7 +76,9 @@ def _starts_of_piece(query: Query, trail: Trail, before: int) -> Spots:
     for turn in range(graph.first_turn[state], graph.first_turn[state + 1]):
         if _is_open(query, turn, trail.time[before]):
             cost, own = trail.left[before] + graph.turn_cost[turn], trail.entered[before + 1]
-            add_spot(starts, graph.turn_to[turn], 0.0, cost if cost < own else own, trail.time[before])
+            add_spot(
+                starts, graph.turn_to[turn], 0.0, cost if cost < own else own, trail.time[before]
+            )
     return starts
 
 
