@@ -47,9 +47,7 @@ def check(
         if overlap_with(candidates, candidate, place) > terms.max_overlap:
             return False
     if candidates.verdict[candidate] == MEASURED:
-        first, last = _find_silly_piece(
-            query, corridor, candidates.chosen, layout, terms.usual_cost
-        )
+        first, last = _find_silly_piece(query, corridor, candidates.chosen, layout, terms)
         candidates.verdict[candidate] = SENSIBLE if first < 0 else SILLY
         _toll(query, corridor, candidates, first, last)
     return candidates.verdict[candidate] != SILLY
@@ -82,19 +80,19 @@ def _measure(query: Query, candidates: Candidates, candidate: int, place: int) -
 
 @inline_kernel
 def _find_silly_piece(
-    query: Query, corridor: Corridor, chosen: Chosen, layout: Layout, usual_cost: float
+    query: Query, corridor: Corridor, chosen: Chosen, layout: Layout, terms: Terms
 ) -> tuple[int, int]:
     trail, best = query.work.trail, corridor.best
     first = last = needless_loop_end(query, trail)
     if first < 0:
-        cost = trail.left[trail.size[0] - 1]
+        cost, usual_cost = trail.left[trail.size[0] - 1], terms.usual_cost
         stretch = (cost if cost > usual_cost else usual_cost) / best.left[best.size[0] - 1]
         first, last = find_long_way_round(query, chosen, best, trail, 2 * stretch)
     if first < 0 and layout.is_known:
         first, last = find_doubling_back(query, chosen, layout, trail)
     if first < 0 and layout.is_known:
         first, last = find_off_and_on(query, chosen, layout, trail)
-    return find_short_cut(query, trail) if first < 0 else (first, last)
+    return find_short_cut(query, trail, terms.is_pruned) if first < 0 else (first, last)
 
 
 @inline_kernel

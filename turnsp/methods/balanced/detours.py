@@ -8,6 +8,7 @@ from turnsp.search.clock import is_banned
 from turnsp.search.link_search import search
 from turnsp.search.query import Query, Spots, Trail, add_spot
 from turnsp.search.scope import Scope
+from turnsp.structs import largest_difference
 
 # A tenth of a route takes a quarter longer than it need when 2% of the whole can be saved in it.
 # Slightly longer pieces are examined, since a tenth seldom starts and ends at junctions.
@@ -18,7 +19,7 @@ NO_PIECE = (-1, -1)
 
 
 @inline_kernel
-def find_short_cut(query: Query, trail: Trail) -> tuple[int, int]:
+def find_short_cut(query: Query, trail: Trail, is_pruned: bool) -> tuple[int, int]:
     """The first and last position of a piece that a much quicker way bypasses."""
     size, after = trail.size[0], 0
     total = trail.left[size - 1]
@@ -28,7 +29,10 @@ def find_short_cut(query: Query, trail: Trail) -> tuple[int, int]:
         previous = after = after if after > before else before + 1
         while after < size and trail.left[after] - trail.entered[before + 1] <= _PIECE * total:
             after += 1
-        if after == previous or _most_saved(query, trail, before, after) <= _DOUBT * total:
+        if after == previous or (
+            _most_saved(query, trail, before, after) <= _DOUBT * total
+            and not (is_pruned and _by_landmarks(query, trail, before, after) > _SAVING * total)
+        ):
             continue
         starts, ends = _starts_of_piece(query, trail, before), _ends_of_piece(query, trail, after)
         max_cost = _reaches(trail, after) - _SAVING * total
@@ -64,6 +68,16 @@ def _most_saved(query: Query, trail: Trail, before: int, after: int) -> float:
         )
         saved = trail.left[after] - trail.left[before] - (ahead if ahead > back else back)
     return saved if saved > -np.inf else np.inf  # a state outside the trees gives no bound
+
+
+@inline_kernel
+def _by_landmarks(query: Query, trail: Trail, before: int, after: int) -> float:
+    """A looser bound, for where the trees leave out side streets: away from the trip's ends."""
+    if before < 0 or after == trail.size[0]:
+        return 0.0
+    rows = query.landmarks.rough_table
+    units = largest_difference(rows, trail.links[after], rows, trail.links[before])
+    return trail.left[after] - trail.left[before] - units * query.landmarks.unit
 
 
 @inline_kernel

@@ -29,6 +29,7 @@ class Terms(NamedTuple):
     usual_cost: float  # the caller's own limit, which a near miss may pass
     penalty: float  # for each unit of weight that is shared with a chosen route
     toll_step: float  # in the same unit
+    is_pruned: bool  # whether the trees leave out most side streets
     searches: int = 10  # the most for one candidate
 
 

@@ -8,7 +8,7 @@ from turnsp.methods.balanced.checks import check
 from turnsp.methods.balanced.chosen import empty_all, occupy
 from turnsp.methods.balanced.corridor import Corridor
 from turnsp.methods.balanced.proposals import Terms, next_candidate
-from turnsp.methods.balanced.room import Effort, room_for
+from turnsp.methods.balanced.room import QUICK, Effort, room_for
 from turnsp.methods.balanced.shapes import Layout
 from turnsp.search.labels import TIE
 from turnsp.search.paths import Path, copy_path, lay
@@ -26,6 +26,7 @@ class Selection:
     def __init__(self, trip: Trip, settings: Settings, most_stretch: float, effort: Effort) -> None:
         self.trip, self.query, best = trip, trip.query, trip.plan.best
         self._least_cost, self._usual_stretch = best.cost, settings.max_stretch
+        self._effort = effort
         room = room_for(trip, self._cost_limit(most_stretch), settings.k, effort)
         self._corridor, self.candidates, self._layout = room.corridor, room.candidates, room.layout
         self.chosen, self.paths = self.candidates.chosen, {0: best}
@@ -44,6 +45,7 @@ class Selection:
             usual_cost=self._cost_limit(self._usual_stretch),
             penalty=(penalty - 1) * unit,
             toll_step=_TOLL_STEP * unit,
+            is_pruned=self._effort is QUICK,
         )
 
     def fill(self, place: int, terms: Terms) -> bool:
