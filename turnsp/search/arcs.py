@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from turnsp.arrays import Floats, Ints, Singles, group_by
+from turnsp.arrays import Floats, Ints, Longs, Singles, group_by
 from turnsp.compiled import kernel
 from turnsp.structs import Struct
 from turnsp.turns.graph import Graph
@@ -19,16 +19,33 @@ class Costs(Struct):
     of: Floats
 
 
+class _Junctions(Struct):
+    """By node."""
+
+    exits: Longs
+    dearest: Floats  # of its turns; infinite unless every one is always allowed
+
+
 def turn_sources(graph: Graph) -> Ints:
     states = np.arange(len(graph.state_link), dtype=np.int32)
     return np.repeat(states, np.diff(graph.first_turn))
 
 
 def turn_arcs(graph: Graph, link_cost: Floats) -> tuple[Arcs, Arcs]:
-    """Forward and backward arcs, at what they cost with no departure time."""
-    cost = np.empty(len(graph.turn_to), np.float32)
-    forward = Arcs(graph.first_turn, graph.turn_to, cost, np.empty_like(graph.turn_to))
-    _price(graph, Costs(link_cost), forward)
+    """Forward and backward arcs, at what they cost with no departure time.
+
+    A U-turn is left out if it only leads back to a junction at which no turn costs more than it.
+    No best route makes one, and a quarter of a city's turns are such.
+    """
+    first, (other, turn) = (
+        np.zeros_like(graph.first_turn),
+        np.empty((2, len(graph.turn_to)), np.int32),
+    )
+    cost = np.empty(len(other), np.float32)
+    exits = np.bincount(graph.tail, minlength=graph.node_count).astype(np.int64)
+    junctions = _Junctions(exits, np.zeros(graph.node_count))
+    _list(graph, Costs(link_cost), junctions, Arcs(first, other, cost, turn))
+    forward = Arcs(first, other[: first[-1]], cost[: first[-1]], turn[: first[-1]])
     return forward, reversed_arcs(forward)
 
 
@@ -45,10 +62,23 @@ def reversed_arcs(arcs: Arcs) -> Arcs:
 
 
 @kernel
-def _price(graph: Graph, links: Costs, arcs: Arcs) -> None:
-    for turn in range(len(graph.turn_to)):
-        cost = graph.turn_cost[turn] + links.of[graph.state_link[graph.turn_to[turn]]]
-        arcs.cost[turn], arcs.turn[turn] = np.inf if graph.turn_timetable[turn] else cost, turn
+def _list(graph: Graph, links: Costs, junctions: _Junctions, arcs: Arcs) -> None:
+    first, dearest, count = graph.first_turn, junctions.dearest, 0
+    for state in range(len(graph.state_link)):
+        node = graph.head[graph.state_link[state]]
+        is_free, most = first[state + 1] - first[state] == junctions.exits[node], dearest[node]
+        for turn in range(first[state], first[state + 1]):
+            is_free &= (graph.turn_timetable[turn] == 0) & (graph.turn_to[turn] < len(graph.tail))
+            most = most if most > graph.turn_cost[turn] else graph.turn_cost[turn]
+        dearest[node] = most if is_free else np.inf
+    for state in range(len(graph.state_link)):
+        link = graph.state_link[state]
+        for turn in range(first[state], first[state + 1]):
+            onto, wait = graph.state_link[graph.turn_to[turn]], graph.turn_cost[turn]
+            arcs.other[count], arcs.turn[count] = graph.turn_to[turn], turn
+            arcs.cost[count] = np.inf if graph.turn_timetable[turn] else wait + links.of[onto]
+            count += (onto != graph.twin[link]) | (wait < dearest[graph.tail[link]])
+        arcs.first[state + 1] = count
 
 
 @kernel

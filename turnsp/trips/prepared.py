@@ -108,7 +108,9 @@ class Prepared:
     @cached_property
     def connected_links(self) -> tuple[Bools, Bools]:
         """By link: whether it is reached from the main network, and leads there, at any hour."""
-        return connected_links(*self.tables[:3])
+        graph = self.tables.graph  # without twins, its arcs hold every U-turn
+        graph = replace(graph, twin=np.full_like(graph.twin, -1))
+        return connected_links(graph, *turn_arcs(graph, self.clocks.static_cost))
 
 
 _PREPARED: Attached[Turns, Prepared] = Attached()

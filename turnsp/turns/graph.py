@@ -30,6 +30,7 @@ class Graph(Struct):
     # By link.
     tail: Ints
     head: Ints
+    twin: Ints  # the same road the other way, or -1
     link_cost: Floats
     is_local: Bools
     is_private: Bools
@@ -64,6 +65,7 @@ def plain_graph(roads: Roads, movements: Movements, movement_cost: Floats) -> Tu
         leg_states=roads.link_count,
         tail=roads.tail,
         head=roads.head,
+        twin=roads.twin,
         link_cost=roads.cost,
         is_local=roads.links_with(LinkFlag.LOCAL),
         is_private=roads.links_with(LinkFlag.PRIVATE),

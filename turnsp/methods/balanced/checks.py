@@ -62,7 +62,7 @@ def _fetch_ahead(query: Query, layout: Layout, link: int) -> None:
     prefetch(query.clock.pace, link)
     prefetch(query.clock.link_timetable, link)
     prefetch(layout.length, link)
-    prefetch(layout.twin, link)
+    prefetch(query.graph.twin, link)
     prefetch(layout.street, link)
     prefetch(layout.kind, link)
 

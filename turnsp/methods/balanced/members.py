@@ -99,11 +99,11 @@ def join_members(query: Query, members: Members, limit: float) -> None:
     """With a clock, a turn is priced at the earliest moment that a route can reach it."""
     arcs, kept = query.forward_arcs, 0
     for arc in range(_list_turns(query, members)):
-        member, turn = members.arc_from[arc], members.arc_to[arc]
-        onto, cost = members.of_state[arcs.other[turn]], arcs.cost[turn]
+        member, listed = members.arc_from[arc], members.arc_to[arc]
+        onto, cost = members.of_state[arcs.other[listed]], arcs.cost[listed]
         if query.clock.running or members.is_end[onto]:
             spent = query.work.forward.cost[members.state[member]] if query.clock.running else 0.0
-            cost = turn_cost(query, turn, members.portion[onto], spent)
+            cost = turn_cost(query, arcs.turn[listed], members.portion[onto], spent)
         members.arc_from[kept], members.arc_to[kept], members.arc_cost[kept] = member, onto, cost
         is_useful = _is_useful(query, members, member, onto, limit - cost)
         members.first_arc[member + 1] += is_useful
@@ -118,7 +118,7 @@ def join_members(query: Query, members: Members, limit: float) -> None:
 
 @inline_kernel
 def _list_turns(query: Query, members: Members) -> int:
-    """Leave each turn between two members in `arc_to`. Returns how many."""
+    """Leave in `arc_to` each forward arc between two members. Returns how many."""
     arcs, count, copies = query.forward_arcs, 0, 0
     members.first_arc[0] = 0
     for member in range(members.count[0]):
@@ -129,11 +129,10 @@ def _list_turns(query: Query, members: Members) -> int:
         prefetch(query.graph.head, link)
         members.segment[member], members.first_arc[member + 1] = -1, 0
         copies += (state != link) | (member < query.work.starts.count[0])
-        for turn in range(
-            arcs.first[state], 0 if members.is_end[member] else arcs.first[state + 1]
-        ):
-            members.arc_from[count], members.arc_to[count] = member, turn
-            count += members.of_state[arcs.other[turn]] >= 0
+        stop = 0 if members.is_end[member] else arcs.first[state + 1]
+        for arc in range(arcs.first[state], stop):
+            members.arc_from[count], members.arc_to[count] = member, arc
+            count += members.of_state[arcs.other[arc]] >= 0
     members.copy_count[0] = copies
     return count
 

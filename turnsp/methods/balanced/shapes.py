@@ -27,7 +27,6 @@ class Layout(Struct):
     north: Floats
     # By link.
     length: Floats
-    twin: Ints
     street: Ints
     kind: Bytes
     rank: Bytes
@@ -44,7 +43,7 @@ def layout_of(roads: Roads) -> Layout:
     east = (roads.node_x - roads.node_x.mean()) * np.cos(np.radians(roads.node_y))
     return Layout(
         roads.shapes.geographic, east * METRES_PER_DEGREE, roads.node_y * METRES_PER_DEGREE,
-        roads.shapes.lengths(), roads.twin, roads.street, kind, roads.rank, start, end,
+        roads.shapes.lengths(), roads.street, kind, roads.rank, start, end,
     )  # fmt: skip
 
 
@@ -59,7 +58,7 @@ def find_doubling_back(
         for back in range(out + 1, trail.size[0]):
             b = links[back]
             is_divided = layout.kind[a] == layout.kind[b] == CARRIAGEWAY
-            if layout.twin[a] == b or (is_divided and layout.street[a] == layout.street[b]):
+            if graph.twin[a] == b or (is_divided and layout.street[a] == layout.street[b]):
                 east = layout.east[graph.head[a]] - layout.east[graph.tail[b]]
                 north = layout.north[graph.head[a]] - layout.north[graph.tail[b]]
                 if (
