@@ -28,7 +28,8 @@ from turnsp.search.growing import EXPANDED
 from turnsp.search.query import Query, Trail, counter, ints, new_trail
 from turnsp.structs import Struct
 
-_SMALL = 2000  # states; up to this many within the limit, the corridor keeps them all
+# With no more states than these within the limit, the corridor keeps them all.
+_SMALL, _SMALL_FOR_A_PLATEAU = 2000, 12
 
 
 class Corridor(Struct):
@@ -54,7 +55,8 @@ def new_corridor(states: int, turns: int) -> Corridor:
 def span_corridor(query: Query, corridor: Corridor, most_plateaus: int, limit: float) -> None:
     """From `corridor.best` and the two trees, which are grown to the limit."""
     work, members, plateaus = query.work, corridor.members, corridor.plateaus
-    is_small = find_plateaus(work, plateaus) <= _SMALL
+    inside = find_plateaus(work, plateaus)
+    is_small = (inside <= _SMALL) & (inside <= _SMALL_FOR_A_PLATEAU * most_plateaus)
     keep_best(plateaus, most_plateaus, limit)
     gather_best(work, members, corridor.best)
     for number in range(plateaus.count[0]):
