@@ -7,6 +7,8 @@ from typing import NamedTuple
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.paths import Path
 
+_COST = attrgetter("cost")
+
 
 class Outcome(NamedTuple):
     paths: list[Path]
@@ -21,6 +23,8 @@ def rank_order(path: Path) -> tuple[float, int, list[int]]:
 
 def in_rank_order(paths: list[Path]) -> list[Path]:
     """Costs alone nearly always settle it, and are quicker to compare."""
-    ranked = sorted(paths, key=attrgetter("cost"))
-    has_ties = any(b.cost <= a.cost * (1 + 1e-9) for a, b in pairwise(ranked))
-    return sorted(ranked, key=rank_order) if has_ties else ranked
+    ranked = sorted(paths, key=_COST)
+    for cheaper, dearer in pairwise(ranked):
+        if dearer.cost <= cheaper.cost * (1 + 1e-9):
+            return sorted(ranked, key=rank_order)
+    return ranked

@@ -9,7 +9,7 @@ import orjson
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _QUOTED = re.compile('[,"\r\n]')
-_NEED_CARE = (*',"\r\n', *(f"\0{start}" for start in (*FORMULA_STARTS, " ", "'")))
+_STARTS_TO_CHECK = {*FORMULA_STARTS, " ", "'"}
 
 
 def as_text(value: object) -> object:
@@ -40,8 +40,8 @@ def _numbers(column: Sequence[object]) -> list[str]:
 
 def _texts(column: Sequence[object]) -> list[str]:
     texts = ["" if cell is None else str(cell) for cell in column]
-    whole = "\0" + "\0".join(texts)
-    if not any(mark in whole for mark in _NEED_CARE):
+    whole, starts = "".join(texts), {text[:1] for text in texts}
+    if starts.isdisjoint(_STARTS_TO_CHECK) and not any(mark in whole for mark in ',"\r\n'):
         return texts
     safe = (str(as_text(text)) for text in texts)
     return ['"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text for text in safe]
