@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from turnsp.arrays import Ints, Singles
+from turnsp.arrays import Ints, Shorts, Singles, on_cache_lines
 from turnsp.structs import ROW, Struct, largest_difference
 
 
@@ -45,3 +45,20 @@ def test_a_kernel_reads_and_writes_through_nested_records():
 def test_an_array_that_a_kernel_would_misread_is_refused(numbers):
     with pytest.raises(TypeError, match=r"Inner\.numbers"):
         Inner(numbers, 1.0)
+
+
+class Rough(Struct):
+    rows: Shorts
+
+
+@numba.njit
+def first_row_over_second(rough):
+    return largest_difference(rough.rows, 0, rough.rows, 1)
+
+
+@pytest.mark.parametrize("offset", range(3))
+def test_rows_of_whole_numbers_compare_the_same_wherever_they_lie(offset):
+    values = np.random.default_rng(offset).integers(0, 32_000, 2 * ROW + offset, np.int16)[offset:]
+    aligned, expected = on_cache_lines(values), (values[:ROW] - values[ROW:]).max()
+    assert aligned.ctypes.data % 64 == 0
+    assert first_row_over_second(Rough(values)) == first_row_over_second(Rough(aligned)) == expected

@@ -217,6 +217,14 @@ def test_stop_reason_names_the_limit_that_bound(scenario):
     assert len(town.routes("ad", max_overlap=0.9)) == 2
 
 
+def test_a_higher_limit_is_advised_only_if_it_adds_a_route(scenario):
+    near = scenario("a b c d e f\n\n\ng         h", "abcdef aghf").routes("af", max_stretch=2)
+    assert "Raise the stretch limit" in near.stop_message
+    far = scenario("a b c" + "\n" * 9 + "g   h", "abc aghc").routes("ac")
+    assert far.stop_reason == "max_stretch"
+    assert "Raise" not in far.stop_message
+
+
 @pytest.mark.parametrize("op", [0.5, 1.0])
 def test_a_long_loop_round_one_short_link_is_not_offered(scenario, op):
     picture = "a" + " " * 30 + "b c" + " " * 30 + "d\n\n\n" + " " * 31 + "e f"

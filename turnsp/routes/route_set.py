@@ -44,7 +44,7 @@ class Routes(Sequence[Route]):
 
     @property
     def stop_message(self) -> str:
-        return stop_message(self.stop_reason, self.settings)
+        return stop_message(self.stop_reason, self.settings, has_near_misses=bool(self.near_misses))
 
     def shares(
         self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent

@@ -46,29 +46,23 @@ def is_long(trip: Trip) -> bool:
 def room_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Room:
     """With the corridor within a cost, and space to choose `k` routes in it."""
     workspace, query, limit = trip.workspace, trip.query, max_cost * ROUNDING
-    room = _ROOMS.get(workspace, lambda: Room(trip))
-    plateaus = effort.plateaus * ((k + 4) // 5)
+    room, fives = _ROOMS.get(workspace, lambda: Room(trip)), (k + 4) // 5
     # Trees always pass through the same stages, so that what ran before makes no difference.
-    efforts = dict.fromkeys((QUICK, effort)) if is_long(trip) else (Effort(plateaus),)
-    stages = (weakref.ref(trip.plan), (limit, k), *efforts)
+    efforts = [*dict.fromkeys((QUICK, effort))] if is_long(trip) else [Effort(effort.plateaus)]
+    stages = (weakref.ref(trip.plan), (limit, fives), *efforts)
     if (done := workspace.trees_for) != stages:
         done, workspace.trees_for = done if done == stages[: len(done)] else (), ()
         is_begun = bool(done) or grow_trees(query, Growth(trip.plan.step))
-        for stage in stages[max(len(done), 2) :]:
+        for stage in efforts[len(done[2:]) :]:
             grow_trees(query, _growth(trip, limit, stage, afresh=not is_begun))
         lay(query, room.corridor.best, trip.plan.best.links)
-        span_corridor(query, room.corridor, plateaus, limit)
+        span_corridor(query, room.corridor, effort.plateaus * fives, limit)
         workspace.trees_for = stages
     old, segments = room.candidates, room.corridor.segments.count.item()
-    chosen = old.chosen
-    if (
-        chosen.weight is not trip.weight
-        or len(chosen.size) != k
-        or len(old.segment_size) < segments
-    ):
-        room.candidates = new_candidates(
-            trip.weight, k, plateaus + _SEARCHES_A_ROUTE * k, 2 * segments
-        )
+    fits = len(old.chosen.size) == k and len(old.segment_size) >= segments
+    if not fits or old.chosen.weight is not trip.weight:
+        most = WIDE.plateaus * fives + _SEARCHES_A_ROUTE * k
+        room.candidates = new_candidates(trip.weight, k, most, 2 * segments)
     return room
 
 

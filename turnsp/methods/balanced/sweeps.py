@@ -66,6 +66,7 @@ def sweep_corridor(work: Work, corridor: Corridor, sweep: Sweep, max_cost: float
 def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, least: float, lap: int) -> bool:
     """`least` is the label to beat. Returns whether a loop calls for another lap."""
     joints, step, again = corridor.joints, sweep.count[0], False
+    most_steps = _STEPS_A_SEGMENT * corridor.segments.count[0]
     for joint in range(joints.count[0] - 1, -1, -1):
         source, target = joints.source[joint], joints.target[joint]
         if sweep.due[source] < lap:
@@ -74,7 +75,7 @@ def _take_joints(corridor: Corridor, sweep: Sweep, max_cost: float, least: float
         elapsed = sweep.elapsed[source] + joints.cost[joint]
         to_go = corridor.segments.to_destination[target]
         is_hopeful = (label + to_go < least * ROUNDING) & (elapsed + to_go <= max_cost)
-        if is_hopeful & (label < sweep.label[target]) & (step < len(sweep.segment)):
+        if is_hopeful & (label < sweep.label[target]) & (step < most_steps):
             sweep.segment[step], sweep.before[step] = target, sweep.step[source]
             sweep.label[target], sweep.elapsed[target], sweep.step[target] = label, elapsed, step
             step, sweep.due[target] = step + 1, lap + joints.closes_a_loop[joint]
