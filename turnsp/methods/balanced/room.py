@@ -23,7 +23,8 @@ class Effort(NamedTuple):
 
 # Side streets far from both ends are most of a long trip's trees, and seldom add a route.
 QUICK, THOROUGH, WIDE = Effort(50, 10.0, 0.375), Effort(120, 1.0), Effort(200, 1.0)
-_LONG_TRIP = 2500  # states that the search for its best route reached
+_MANY_STATES = 2500  # reached in the search for the best route
+_MANY_LINKS = 90  # on it; drivers of shorter trips take to side streets more
 _SEARCHES_A_ROUTE = 150
 _LAYOUTS: Attached[Roads, Layout] = Attached()
 
@@ -40,24 +41,30 @@ _ROOMS: Attached[Workspace, Room] = Attached()
 
 
 def is_long(trip: Trip) -> bool:
-    return trip.plan.states_reached >= _LONG_TRIP
+    return trip.plan.states_reached >= _MANY_STATES and len(trip.plan.best.links) > _MANY_LINKS
+
+
+def _stages(trip: Trip, effort: Effort) -> list[Effort]:
+    """Trees always pass through the same stages, so that what ran before makes no difference."""
+    if trip.plan.states_reached < _MANY_STATES:
+        return [Effort(effort.plateaus)]  # with few streets round it, a trip needs them all
+    return [QUICK, effort] if effort is not QUICK and is_long(trip) else [effort]
 
 
 def room_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Room:
     """With the corridor within a cost, and space to choose `k` routes in it."""
     workspace, query, limit = trip.workspace, trip.query, max_cost * ROUNDING
     room, fives = _ROOMS.get(workspace, lambda: Room(trip)), (k + 4) // 5
-    # Trees always pass through the same stages, so that what ran before makes no difference.
-    efforts = [*dict.fromkeys((QUICK, effort))] if is_long(trip) else [Effort(effort.plateaus)]
-    stages = (weakref.ref(trip.plan), (limit, fives), *efforts)
-    if (done := workspace.trees_for) != stages:
-        done, workspace.trees_for = done if done == stages[: len(done)] else (), ()
+    efforts = _stages(trip, effort)
+    held = (weakref.ref(trip.plan), (limit, fives), *efforts)
+    if (done := workspace.trees_for) != held:
+        done, workspace.trees_for = done if done == held[: len(done)] else (), ()
         is_begun = bool(done) or grow_trees(query, Growth(trip.plan.step))
         for stage in efforts[len(done[2:]) :]:
             grow_trees(query, _growth(trip, limit, stage, afresh=not is_begun))
         lay(query, room.corridor.best, trip.plan.best.links)
         span_corridor(query, room.corridor, effort.plateaus * fives, limit)
-        workspace.trees_for = stages
+        workspace.trees_for = held
     old, segments = room.candidates, room.corridor.segments.count.item()
     fits = len(old.chosen.size) == k and len(old.segment_size) >= segments
     if not fits or old.chosen.weight is not trip.weight:
