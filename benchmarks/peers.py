@@ -59,7 +59,7 @@ def report_routes(results: dict[str, Any], tight: list[list[Line]]) -> None:
         )
         figures = mean(map(len, answers)), count, nearer, stretch
         times = np.nanmedian(ms), np.nanpercentile(ms, 95), np.nanmedian(ms) / count
-        rows.append((name, *(f"{x:.2f}" for x in figures), *(f"{x:.1f}" for x in times)))
+        rows.append((name, *(f"{x:.2f}" for x in (*figures, *times))))
     head = (
         "Returned",
         "Usable",

@@ -30,14 +30,14 @@ class Growth(NamedTuple):
 
 
 @kernel
-def grow_trees(query: Query, growth: Growth) -> bool:
+def grow_trees(query: Query, growth: Growth) -> float:
     """Landmarks bound `Work.forward`, which in turn bounds `Work.backward` exactly.
 
-    Returns False, with nothing grown, if asked for a best route that trees could miss.
+    Returns the limit that they reach: -1, with nothing grown, if they could miss the best route.
     """
     work, seeks_best = query.work, growth.limit == np.inf
-    if seeks_best and (query.clock.running or _starts_on_an_end(query)):
-        return False
+    if seeks_best and _starts_on_an_end(query):
+        return -1.0
     aim_landmarks(query, work.ends, forwards=True)
     aim_roughly(query.landmarks, work.aim, work.rough_aim)
     if growth.afresh:
@@ -52,7 +52,7 @@ def grow_trees(query: Query, growth: Growth) -> bool:
     _plant_backward(query)
     if enough < np.inf:
         grow(query, _reach(growth, enough, least_access), False)
-    return True
+    return enough
 
 
 @inline_kernel

@@ -15,7 +15,8 @@ from turnsp.roads.geometry import distance_m
 from turnsp.roads.snapping import Place, reconnect
 from turnsp.routes.passing import Fractions, fractions_at, stop_fractions
 from turnsp.search.clock import Clock
-from turnsp.search.paths import EVERYWHERE, GUIDED, Path, Terminals, best_path
+from turnsp.search.paths import GUIDED, Path, Terminals, best_path
+from turnsp.search.query import Query
 from turnsp.search.scope import Scope
 from turnsp.search.trees import Growth, grow_trees
 from turnsp.settings import Avoid
@@ -94,9 +95,8 @@ class Planner:
         workspace = workspaces.borrow()
         query, workspace.trees_for = workspace.query(tables, clock, starts, ends), ()
         workspace.open(pockets)
-        has_trees = grow_trees(query, Growth(prepared.tree_step))
-        size = query.work.forward.count.item() if has_trees else 0
-        best = best_path(query, GUIDED if has_trees else EVERYWHERE)
+        best, size = _best_by_trees(query, prepared.tree_step)
+        has_trees, best = best is not None, best or best_path(query)
         # Some public streets can only be reached along a service road.
         if best is None and (trespass := best_path(query, Scope(trespass=True))):
             workspace.open(_pockets_on(trespass, tables))
@@ -188,6 +188,16 @@ class Planner:
                 rule = roads.timetables[self.clock.link_timetable[next(iter(links))]].description
                 return f"the road at {name} is closed then ({rule}). Choose another departure time"
         return None
+
+
+def _best_by_trees(query: Query, step: float) -> tuple[Path | None, int]:
+    """The best route, if trees find it, and how many states they reached."""
+    reach = grow_trees(query, Growth(step, pace=query.clock.least_factor))
+    best = best_path(query, GUIDED) if 0 <= reach < np.inf else None
+    # Where a ban lifts during the trip, a tree may count on a way that the search does not take.
+    if best is None or (query.clock.running and best.cost > reach):
+        return None, 0
+    return best, query.work.forward.count.item()
 
 
 def _pockets_on(path: Path, tables: Tables) -> set[int]:
