@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, fields
 from datetime import datetime
-from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -92,7 +91,7 @@ class Settings:
             return _LARGEST_PENALTY
         return self.max_overlap**-self.alpha
 
-    @cached_property
+    @property
     def gentle_penalty(self) -> float:
         """What `balanced` uses for Oz. Oz itself has all but run its course by an alpha of 2."""
         return self.penalty**0.25
