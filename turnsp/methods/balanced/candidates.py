@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from turnsp.arrays import Bytes, Floats, Ints, Longs
+from turnsp.arrays import Bools, Bytes, Floats, Ints, Longs
 from turnsp.compiled import inline_kernel, leaf_kernel
 from turnsp.methods.balanced.chosen import Chosen, new_chosen
 from turnsp.methods.balanced.corridor import Corridor
 from turnsp.methods.balanced.members import segment_reached
 from turnsp.methods.balanced.sweeps import Sweep, new_sweep
-from turnsp.search.query import Work, counter, ints
+from turnsp.search.query import Trail, Work, counter, ints
 from turnsp.structs import Struct
 
 ESTIMATED, MEASURED, SENSIBLE, SET_ASIDE, SILLY = range(5)
@@ -24,6 +24,7 @@ class Candidates(Struct):
     segment: Ints
     fingerprint: Longs
     verdict: Bytes
+    was_chosen: Bools
     cost: Floats
     size: Floats  # by weight
     shared: Floats  # a row for each: the weight that it shares with each route, or UNKNOWN
@@ -38,9 +39,9 @@ def new_candidates(weight: Floats, routes: int, candidates: int, segments: int) 
         chosen=new_chosen(weight, routes, segments), count=counter(), first=ints(candidates + 1),
         segment=ints(min(2 * candidates * segments, _MOST_ENTRIES)),
         fingerprint=np.empty(candidates, np.int64), verdict=np.empty(candidates, np.uint8),
-        cost=np.empty(candidates), size=np.empty(candidates), shared=np.empty(candidates * routes),
-        segment_size=np.empty(segments), segment_toll=np.empty(segments),
-        sweep=new_sweep(segments),
+        was_chosen=np.empty(candidates, np.bool_), cost=np.empty(candidates),
+        size=np.empty(candidates), shared=np.empty(candidates * routes),
+        segment_size=np.empty(segments), segment_toll=np.empty(segments), sweep=new_sweep(segments),
     )  # fmt: skip
 
 
@@ -105,11 +106,21 @@ def add_candidate(candidates: Candidates, stop: int, cost: float) -> int:
             return old
     candidates.count[0], candidates.first[new + 1] = new + 1, stop
     candidates.fingerprint[new], candidates.verdict[new] = fingerprint, ESTIMATED
-    candidates.cost[new], candidates.size[new] = cost, size
+    candidates.cost[new], candidates.size[new], candidates.was_chosen[new] = cost, size, new == 0
     places = len(candidates.chosen.candidate)
     for place in range(places):
         candidates.shared[new * places + place] = UNKNOWN
     return new
+
+
+@leaf_kernel
+def list_links(corridor: Corridor, candidates: Candidates, candidate: int, trail: Trail) -> None:
+    segments, size = corridor.segments, 0
+    for number in range(candidates.first[candidate], candidates.first[candidate + 1]):
+        segment = candidates.segment[number]
+        for at in range(segments.first_link[segment], segments.first_link[segment + 1]):
+            trail.links[size], size = segments.link[at], size + 1
+    trail.size[0] = size
 
 
 @inline_kernel

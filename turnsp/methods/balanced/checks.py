@@ -7,15 +7,16 @@ from turnsp.methods.balanced.candidates import (
     SENSIBLE,
     SILLY,
     Candidates,
+    list_links,
     overlap_with,
 )
-from turnsp.methods.balanced.chosen import Chosen
+from turnsp.methods.balanced.chosen import Chosen, weigh
 from turnsp.methods.balanced.corridor import Corridor
 from turnsp.methods.balanced.detours import find_long_way_round, find_short_cut
 from turnsp.methods.balanced.proposals import Terms
 from turnsp.methods.balanced.shapes import Layout, find_doubling_back, find_off_and_on
 from turnsp.search.query import Query
-from turnsp.search.walk import needless_loop_end, portion, walk
+from turnsp.search.walk import needless_loop_end, walk
 from turnsp.structs import prefetch
 
 
@@ -29,25 +30,23 @@ def check(
     terms: Terms,
 ) -> bool:
     """Lay a candidate in `Work.trail`, make its figures exact, and say whether it is admissible."""
-    trail, segments, size = query.work.trail, corridor.segments, 0
-    for number in range(candidates.first[candidate], candidates.first[candidate + 1]):
-        segment = candidates.segment[number]
-        for at in range(segments.first_link[segment], segments.first_link[segment + 1]):
-            trail.links[size], size = segments.link[at], size + 1
-            _fetch_ahead(query, layout, segments.link[at])
-    trail.size[0] = size
+    trail, chosen = query.work.trail, candidates.chosen
+    list_links(corridor, candidates, candidate, trail)
+    for position in range(trail.size[0]):
+        _fetch_ahead(query, layout, trail.links[position])
     candidates.cost[candidate] = walk(query, trail)
     if candidates.verdict[candidate] == ESTIMATED:
         candidates.verdict[candidate] = MEASURED
     if not candidates.cost[candidate] <= terms.max_cost:
         return False
-    for place in range(len(candidates.chosen.candidate)):
-        if candidates.chosen.candidate[place] >= 0:
-            _measure(query, candidates, candidate, place)
+    for place in range(len(chosen.candidate)):
+        if chosen.candidate[place] >= 0:
+            cell = candidate * len(chosen.candidate) + place
+            candidates.size[candidate], candidates.shared[cell] = weigh(chosen, trail, place)
         if overlap_with(candidates, candidate, place) > terms.max_overlap:
             return False
     if candidates.verdict[candidate] == MEASURED:
-        first, last = _find_silly_piece(query, corridor, candidates.chosen, layout, terms)
+        first, last = _find_silly_piece(query, corridor, chosen, layout, terms)
         candidates.verdict[candidate] = SENSIBLE if first < 0 else SILLY
         _toll(query, corridor, candidates, first, last)
     return candidates.verdict[candidate] != SILLY
@@ -65,17 +64,6 @@ def _fetch_ahead(query: Query, layout: Layout, link: int) -> None:
     prefetch(query.graph.twin, link)
     prefetch(layout.street, link)
     prefetch(layout.kind, link)
-
-
-@inline_kernel
-def _measure(query: Query, candidates: Candidates, candidate: int, place: int) -> None:
-    trail, chosen, size, shared = query.work.trail, candidates.chosen, 0.0, 0.0
-    for position in range(trail.size[0]):
-        part = chosen.weight[trail.links[position]] * portion(trail, position)
-        size += part
-        shared += part * (chosen.users[trail.links[position]] >> place & 1)
-    candidates.size[candidate] = size
-    candidates.shared[candidate * len(chosen.candidate) + place] = shared
 
 
 @inline_kernel

@@ -10,6 +10,7 @@ import numpy as np
 from turnsp.methods.balanced.proposals import Terms
 from turnsp.methods.balanced.room import QUICK, THOROUGH, WIDE, Effort, is_long
 from turnsp.methods.balanced.selection import Selection
+from turnsp.methods.balanced.tactics import Tactics
 from turnsp.methods.outcome import Outcome, in_rank_order
 from turnsp.routes.stop_reason import StopReason
 from turnsp.search.paths import Path, best_path
@@ -26,71 +27,38 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     if settings.k == 1:
         return Outcome([trip.plan.best], StopReason.FOUND_ALL)
     paths: list[Path] = []
-    for effort in _efforts(trip, settings):
+    penalty = settings.gentle_penalty
+    for effort in _efforts(trip, settings.max_overlap, penalty):
         selection = Selection(trip, settings, settings.max_stretch, effort)
-        terms = selection.terms(settings.max_overlap, settings.max_stretch, settings.gentle_penalty)
-        paths = max(_choose(selection, terms, settings), paths, key=len)
+        terms = selection.terms(settings.max_overlap, settings.max_stretch, penalty)
+        paths = max(selection.choose(terms, _tactics(selection, settings, penalty)), paths, key=len)
         if len(paths) == settings.k:
             break
     reason = StopReason.FOUND_ALL if len(paths) == settings.k else _limit(selection, terms, paths)
     return Outcome([paths[0], *in_rank_order(paths[1:])], reason)
 
 
-def _efforts(trip: Trip, settings: Settings) -> tuple[Effort, ...]:
+def _efforts(trip: Trip, max_overlap: float, penalty: float) -> tuple[Effort, ...]:
     """To make in turn, until one finds enough routes."""
-    if settings.max_overlap > _LOOSE_OVERLAP or settings.gentle_penalty > _STRONG_PENALTY:
+    if max_overlap > _LOOSE_OVERLAP or penalty > _STRONG_PENALTY:
         return (WIDE,)  # close variants and the most different routes both need a wide choice
     return (QUICK, THOROUGH) if is_long(trip) else (THOROUGH,)
 
 
-def _choose(selection: Selection, terms: Terms, settings: Settings) -> list[Path]:
-    paths = _fill_up(selection, terms, settings.k)
-    if 1 < len(paths) < settings.k:
-        paths = _make_room(selection, terms, settings)
-    if len(paths) > 2 and settings.gentle_penalty > _STRONG_PENALTY:
-        for _ in range(_SECOND_THOUGHTS):
-            _reconsider(selection, terms)
-        paths = _fill_up(selection, terms, settings.k)
-    return paths
-
-
-def _fill_up(selection: Selection, terms: Terms, k: int) -> list[Path]:
-    while len(selection.paths) < k and selection.fill(len(selection.paths), terms):
-        pass
-    return [*selection.paths.values()]
-
-
-def _reconsider(selection: Selection, terms: Terms) -> None:
-    """Choose each alternative again, now that those after it are known."""
-    for place in range(1, len(selection.paths)):
-        old = selection.withdraw(place)
-        if not selection.fill(place, terms):
-            selection.put(place, *old)
-
-
-def _make_room(selection: Selection, terms: Terms, settings: Settings) -> list[Path]:
-    """Swap the alternative that blocks the most for a more different one, while that may help."""
-    most = [*selection.paths.values()]
-    apart = selection.terms(
-        settings.max_overlap, settings.max_stretch, max(_PENALTY_IN_A_SWAP, settings.gentle_penalty)
-    )
+def _tactics(selection: Selection, settings: Settings, penalty: float) -> Tactics:
     is_small = len(selection.query.graph.state_link) <= _SMALL_GRAPH
-    for _ in range(2 if is_small else _SWAPS):  # on a small network, more add little
-        place = 1 + int(selection.chosen.toll[1 : len(selection.paths)].argmax())
-        old = selection.set_aside(place)
-        if not selection.fill(place, apart):
-            selection.put(place, *old)
-        elif len(paths := _fill_up(selection, terms, settings.k)) > len(most):
-            most = paths
-        if len(most) == settings.k:
-            break
-    return most
+    return Tactics(
+        settings.k,
+        2 if is_small else _SWAPS,  # on a small network, more add little
+        (max(_PENALTY_IN_A_SWAP, penalty) - 1) * selection.unit,
+        _SECOND_THOUGHTS if penalty > _STRONG_PENALTY else 0,
+    )
 
 
 def _limit(selection: Selection, terms: Terms, paths: list[Path]) -> StopReason:
     """Which limit kept further routes out."""
     query, any_overlap = selection.query, terms._replace(max_overlap=2.0, searches=0)
-    if len(selection.ever_chosen) > len(paths) or selection.fill(len(paths), any_overlap):
+    if selection.ever_chosen > len(paths) or selection.add(any_overlap):
         return StopReason.MAX_OVERLAP
     # Look for any other route at all, to tell whether a higher stretch limit would help.
     used = np.concatenate([path.links for path in paths])

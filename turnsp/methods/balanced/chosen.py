@@ -20,6 +20,7 @@ class Chosen(Struct):
     used_count: Ints  # one number
     # By place.
     candidate: Ints  # -1 while the place is empty
+    kept: Ints  # the same for the largest set so far
     size: Floats  # by weight
     toll: Floats  # what a search pays, besides the penalty, for sharing weight with it
     repeats: Bools  # whether it drives some link twice
@@ -29,7 +30,8 @@ class Chosen(Struct):
 def new_chosen(weight: Floats, places: int, segments: int) -> Chosen:
     return Chosen(
         weight, np.zeros(len(weight), np.int64), ints(len(weight) + 1), counter(), ints(places),
-        np.empty(places), np.empty(places), np.empty(places, np.bool_), np.empty(places * segments),
+        ints(places), np.empty(places), np.empty(places), np.empty(places, np.bool_),
+        np.empty(places * segments),
     )  # fmt: skip
 
 
@@ -40,6 +42,17 @@ def empty_all(chosen: Chosen) -> None:
     chosen.used_count[0] = 0
     for place in range(len(chosen.candidate)):
         chosen.candidate[place], chosen.toll[place], chosen.repeats[place] = -1, 0.0, False
+
+
+@leaf_kernel
+def weigh(chosen: Chosen, trail: Trail, place: int) -> tuple[float, float]:
+    """The weight of the route in a trail, and of the part that the route in a place also uses."""
+    size = shared = 0.0
+    for position in range(trail.size[0]):
+        part = chosen.weight[trail.links[position]] * portion(trail, position)
+        size += part
+        shared += part * (chosen.users[trail.links[position]] >> place & 1)
+    return size, shared
 
 
 @leaf_kernel

@@ -25,16 +25,21 @@ def find_near_misses(
     Those that pass one limit come first.
     """
     ladder = _ladder(settings)
-    selection, misses = Selection(trip, settings, ladder[-1][1], WIDE), []
-    for place, path in enumerate(paths[1:], 1):
-        selection.put(place, path, 0)  # no candidate but the best need be known as chosen
+    selection = Selection(trip, settings, ladder[-1][1], WIDE)
+    misses: list[tuple[Path, dict[str, float]]] = []
+    for path in paths[1:]:
+        selection.put(path)
     for max_overlap, max_stretch in ladder:
         terms = selection.terms(max_overlap, max_stretch, settings.gentle_penalty)
-        while (place := len(selection.paths)) < settings.k and selection.fill(place, terms):
-            if exceeds := _exceeds(selection, selection.paths[place], paths, settings):
-                misses.append((selection.paths[place], exceeds))
+        while selection.count < settings.k and selection.add(terms):
+            miss = selection.path(selection.count - 1)
+            # The kernel cannot tell what a route that was put in drives twice.
+            overlap = _overlap(trip, miss, paths)
+            exceeds = _exceeds(overlap, miss, paths[0], settings)
+            if exceeds and overlap <= terms.max_overlap:
+                misses.append((miss, exceeds))
             else:
-                selection.set_aside(place)
+                selection.set_aside_last()
     misses.sort(key=lambda miss: (len(miss[1]), rank_order(miss[0])))
     # The choice is greedy, so a looser limit now and then lets nothing in. Those are not offered.
     return [
@@ -54,15 +59,15 @@ def _ladder(settings: Settings) -> list[tuple[float, float]]:
     return ladder
 
 
-def _exceeds(
-    selection: Selection, miss: Path, paths: list[Path], settings: Settings
-) -> dict[str, float]:
+def _overlap(trip: Trip, path: Path, others: list[Path]) -> float:
+    """The largest share, of either, that a path and any of the others have in common."""
+    shares = trip.overlaps([*others, path])[0]
+    return float(max(shares[-1, :-1].max(), shares[:-1, -1].max()))
+
+
+def _exceeds(overlap: float, miss: Path, best: Path, settings: Settings) -> dict[str, float]:
     """The limits that a near miss passes, beside the routes that keep them."""
-    best = paths[0].cost
-    needs = {
-        "max_overlap": selection.overlap(miss, paths),
-        "max_stretch": miss.cost / best if best else 1.0,
-    }
+    needs = {"max_overlap": overlap, "max_stretch": miss.cost / best.cost if best.cost else 1.0}
     return {
         name: need for name, need in needs.items() if need > getattr(settings, name) * (1 + TIE)
     }

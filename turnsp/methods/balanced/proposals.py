@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     penalty: float  # for each unit of weight that is shared with a chosen route
     toll_step: float  # in the same unit
     is_pruned: bool  # whether the trees leave out most side streets
-    searches: int = 10  # the most for one candidate
+    searches: int  # the most for one candidate
 
 
 @inline_kernel

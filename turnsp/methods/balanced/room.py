@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from turnsp.methods.balanced.candidates import new_candidates
 from turnsp.methods.balanced.corridor import new_corridor, span_corridor
+from turnsp.methods.balanced.places import Choices
 from turnsp.methods.balanced.shapes import Layout, layout_of
 from turnsp.roads.roads import Roads
 from turnsp.search.paths import lay
@@ -31,10 +32,12 @@ _LAYOUTS: Attached[Roads, Layout] = Attached()
 
 class Room:
     def __init__(self, trip: Trip) -> None:
-        roads = trip.network.roads
-        self.layout = _LAYOUTS.get(roads, lambda: layout_of(roads))
-        self.corridor = new_corridor(trip.workspace.states, trip.workspace.turns)
-        self.candidates = new_candidates(trip.weight, 1, 1, 1)
+        roads, workspace = trip.network.roads, trip.workspace
+        self.choices = Choices(
+            new_corridor(workspace.states, workspace.turns),
+            new_candidates(trip.weight, 1, 1, 1),
+            _LAYOUTS.get(roads, lambda: layout_of(roads)),
+        )
 
 
 _ROOMS: Attached[Workspace, Room] = Attached()
@@ -51,11 +54,11 @@ def _stages(trip: Trip, effort: Effort) -> list[Effort]:
     return [QUICK, effort] if effort is not QUICK and is_long(trip) else [effort]
 
 
-def room_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Room:
-    """With the corridor within a cost, and space to choose `k` routes in it."""
+def choices_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Choices:
+    """The corridor within a cost, and space to choose `k` routes in it."""
     workspace, query, limit = trip.workspace, trip.query, max_cost * ROUNDING
     room, fives = _ROOMS.get(workspace, lambda: Room(trip)), (k + 4) // 5
-    efforts = _stages(trip, effort)
+    corridor, efforts = room.choices.corridor, _stages(trip, effort)
     held = (weakref.ref(trip.plan), (limit, fives), *efforts)
     if (done := workspace.trees_for) != held:
         done, workspace.trees_for = done if done == held[: len(done)] else (), ()
@@ -63,15 +66,16 @@ def room_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Room:
         is_begun = bool(done) or grow_trees(query, first) >= 0
         for stage in efforts[len(done[2:]) :]:
             grow_trees(query, _growth(trip, limit, stage, afresh=not is_begun))
-        lay(query, room.corridor.best, trip.plan.best.links)
-        span_corridor(query, room.corridor, effort.plateaus * fives, limit)
+        lay(query, corridor.best, trip.plan.best.links)
+        span_corridor(query, corridor, effort.plateaus * fives, limit)
         workspace.trees_for = held
-    old, segments = room.candidates, room.corridor.segments.count.item()
+    old, segments = room.choices.candidates, corridor.segments.count.item()
     fits = len(old.chosen.size) == k and len(old.segment_size) >= segments
     if not fits or old.chosen.weight is not trip.weight:
         most = WIDE.plateaus * fives + _SEARCHES_A_ROUTE * k
-        room.candidates = new_candidates(trip.weight, k, most, 2 * segments)
-    return room
+        candidates = new_candidates(trip.weight, k, most, 2 * segments)
+        room.choices = Choices(corridor, candidates, room.choices.layout)
+    return room.choices
 
 
 def _growth(trip: Trip, limit: float, effort: Effort, *, afresh: bool) -> Growth:
