@@ -1,10 +1,13 @@
 """From a network, two places and settings to routes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from functools import partial
+from itertools import groupby
+from typing import NamedTuple
 
+from turnsp.arrays import Floats
 from turnsp.errors import InputError
 from turnsp.methods import choose_routes
 from turnsp.methods.balanced.near_misses import find_near_misses
@@ -16,7 +19,7 @@ from turnsp.routes.route_set import Routes
 from turnsp.search.paths import Path
 from turnsp.settings import Avoid, Settings
 from turnsp.trips.cautions import general_warnings, route_warnings
-from turnsp.trips.trip import Trip, open_trip, plan_through, plan_trip
+from turnsp.trips.trip import Trip, open_trip, overlaps_on, plan_through, plan_trip
 
 
 def alternatives(
@@ -66,30 +69,61 @@ def find_routes(
         raise InputError(
             f"network must come from turnsp.load, download or from_networkx; got {type(network)}."
         )
-    plan = plan_trip(network, origin, destination, settings)
-    with open_trip(network, plan, settings) as trip:
-        return describe(trip, choose_routes(trip, settings), settings)
+    return describe(network, [find_paths(network, origin, destination, settings)])[0]
 
 
-def describe(trip: Trip, outcome: Outcome, settings: Settings) -> Routes:
-    network, plan, paths = trip.network, trip.plan, outcome.paths
-    overlap, path_sizes = trip.overlaps(paths)
-    best = plan.best.cost
-    routes = []
-    for number, (path, shares) in enumerate(zip(paths, overlap.tolist(), strict=True)):
-        shares[number], stretch = 0.0, _stretch(path.cost, best)
-        routes.append(
-            Route(number + 1, stretch, max(shares), settings.depart, network, path, plan.places)
+class Found(NamedTuple):
+    """What is kept of a trip's search. Its plan is not: one with stops holds a whole graph."""
+
+    outcome: Outcome
+    settings: Settings
+    places: tuple[Place, ...]
+    warnings: tuple[str, ...]
+    weight: Floats
+
+
+def found_on(trip: Trip, outcome: Outcome, settings: Settings) -> Found:
+    return Found(outcome, settings, trip.plan.places, trip.plan.warnings, trip.weight)
+
+
+def find_paths(
+    network: Network, origin: Location, destination: Location, settings: Settings
+) -> Found:
+    with open_trip(network, plan_trip(network, origin, destination, settings), settings) as trip:
+        return found_on(trip, choose_routes(trip, settings), settings)
+
+
+def describe(network: Network, trips: Iterable[Found]) -> list[Routes]:
+    """Many trips take much less time together than apart."""
+    described: list[Routes] = []
+    for _, alike in groupby(trips, lambda trip: (id(trip.weight), id(trip.settings))):
+        described += _describe_alike(network, [*alike])
+    return described
+
+
+def _describe_alike(network: Network, trips: list[Found]) -> Iterator[Routes]:
+    settings, stop = trips[0].settings, 0
+    general, depart = general_warnings(network, settings), settings.depart
+    shared = overlaps_on(network, trips[0].weight, [trip.outcome.paths for trip in trips])
+    overlap, path_sizes = shared[:, :-1], shared[:, -1]
+    rows = iter(overlap.tolist())
+    for (paths, reason, _), _, places, own_warnings, _ in trips:
+        routes, best = [], paths[0].cost
+        for number, path in enumerate(paths):
+            shares, stretch = next(rows), _stretch(path.cost, best)
+            shares[number] = 0.0
+            routes.append(Route(number + 1, stretch, max(shares), depart, network, path, places))
+        start, stop = stop, stop + len(paths)
+        yield Routes(
+            tuple(routes),
+            overlap[start:stop, : len(paths)],
+            reason,
+            [*own_warnings, *route_warnings(network, settings, paths), *general],
+            network,
+            settings,
+            path_sizes[start:stop],
+            partial(_near_misses, network, places, paths, settings),
         )
-    warnings = [
-        *plan.warnings,
-        *route_warnings(network, settings, paths),
-        *general_warnings(network, settings),
-    ]
-    later = partial(_near_misses, network, plan.places, paths, settings)
-    return Routes(
-        tuple(routes), overlap, outcome.stop_reason, warnings, network, settings, path_sizes, later
-    )
 
 
 def _near_misses(
@@ -102,7 +136,7 @@ def _near_misses(
         for rank, (path, exceeds) in enumerate(
             find_near_misses(trip, paths, settings), len(paths) + 1
         ):
-            shared = float(trip.overlaps([*paths, path])[0][-1, :-1].max())
+            shared = float(trip.overlaps([*paths, path])[-1, :-1].max())
             stretch = _stretch(path.cost, plan.best.cost)
             routes.append(
                 Route(rank, stretch, shared, settings.depart, network, path, places, exceeds)

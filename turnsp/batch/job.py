@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from turnsp.batch.writers import Format, Layer
 from turnsp.errors import TurnspError
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Location
-from turnsp.routes.choice import Logit, Share
-from turnsp.routes.route import Route, lines_of
-from turnsp.routes.route_set import Routes
+from turnsp.routes.choice import Logit
+from turnsp.routes.line import trace_lines
+from turnsp.routes.route_set import Routes, shares_of
 from turnsp.routes.table import route_table
-from turnsp.routing import find_routes
+from turnsp.routing import Found, describe, find_paths
+from turnsp.search.paths import Bundle, bundle_of
 from turnsp.settings import Settings
 
 
@@ -52,7 +54,7 @@ class Loads(NamedTuple):
     """What a chunk's routes put on the network."""
 
     links: Ints  # one route after another
-    sizes: list[int]  # how many of them each route has
+    sizes: Ints  # how many of them each route has
     flows: Floats  # (route, model)
     selected: Bools  # (selection, route)
 
@@ -70,11 +72,6 @@ class Chunk:
     best: list[Best | None] = field(default_factory=list)  # one for each trip
 
 
-class _Routed(NamedTuple):
-    request: Request
-    routes: Routes
-
-
 class Job(NamedTuple):
     network: Network
     settings: Settings
@@ -86,66 +83,69 @@ class Job(NamedTuple):
 
     def run(self, requests: list[Request]) -> Chunk:
         chunk = Chunk(len(requests), any(request.demand is not None for request in requests))
-        routed: list[_Routed] = []
-        for request in requests:
+        found: dict[int, Found] = {}
+        for number, request in enumerate(requests):
             try:
-                routes = self._find(request)
+                found[number] = self._find(request)
             except TurnspError as error:
                 chunk.failures.append(Failure(request.trip_id, str(error)))
                 chunk.failed_demand += request.demand or 0.0
-                chunk.best.append(None)
-            else:
-                routed.append(_Routed(request, routes))
-                chunk.demand += request.travellers
-                chunk.best.append(Best(request.travellers, routes[0].cost, routes[0].duration_s))
-        if routed:
-            self._describe(routed, chunk)
+        trips, chunk.best = describe(self.network, found.values()), [None] * len(requests)
+        for number, trip in zip(found, trips, strict=True):
+            travellers, route = requests[number].travellers, trip.routes[0]
+            chunk.best[number] = Best(travellers, route.cost, route.duration_s)
+            chunk.demand += travellers
+        if trips:
+            self._tabulate([requests[number] for number in found], trips, chunk)
         return chunk
 
-    def _find(self, request: Request) -> Routes:
+    def _find(self, request: Request) -> Found:
         if request.problem:
             raise TurnspError(request.problem)
         settings = self.settings
         if request.depart or request.via:
             depart, via = request.depart or settings.depart, request.via or settings.via
             settings = replace(settings, depart=depart, via=via)
-        return find_routes(self.network, request.origin, request.destination, settings)
+        return find_paths(self.network, request.origin, request.destination, settings)
 
-    def _describe(self, routed: list[_Routed], chunk: Chunk) -> None:
-        routes: list[Route] = []
-        shares: list[Share] = []
-        trips: list[tuple[Any, ...]] = []  # one for each route
-        for request, found in routed:
-            routes += found.routes
-            stretches = [route.stretch for route in found.routes]
-            shares += self.logit.shares(stretches, found.path_sizes.tolist())
-            warning = " ".join([w for w in found.warnings if w not in self.general_warnings])
-            via = "|".join(map(_spelt, found.settings.via))
-            trip = request.travellers, request.trip_id, str(found.stop_reason), warning, via
-            trips += [trip] * len(stretches)
-        travellers, *texts = zip(*trips, strict=True)
-
-        table = route_table(routes, shares, is_timed="depart" in self.layer.columns)
-        table.update(zip(("trip_id", "stop_reason", "warning", "via"), texts, strict=True))
+    def _tabulate(self, requests: list[Request], trips: list[Routes], chunk: Chunk) -> None:
+        routes, counts = [route for trip in trips for route in trip.routes], [*map(len, trips)]
+        paths, shares = bundle_of([route.path for route in routes]), shares_of(trips, self.logit)
+        table = route_table(routes, paths, shares, is_timed="depart" in self.layer.columns)
+        trip_of = np.arange(len(trips)).repeat(counts)
+        for name, texts in self._texts(requests, trips).items():
+            table[name] = np.array(texts, object)[trip_of].tolist()
+        ends = np.array([trip.routes[0].end_points for trip in trips])[trip_of]
+        no_times = np.zeros(len(paths.links))
+        lines = trace_lines(self.network.roads.shapes.lines, paths, ends, no_times, no_times)
         ordered = {name: table[name] for name in self.layer.columns}
-        chunk.rows = self.output.encode(ordered, lines_of(routes, timed=False), self.layer)
-        flows = (np.array([table["share_mnl"], table["share_psl"]]) * travellers).T
-        chunk.loads = self._loads(routes, flows)
+        chunk.rows = self.output.encode(ordered, lines, self.layer)
+        travellers = np.array([request.travellers for request in requests])
+        chunk.loads = self._loads(paths, (shares[1:] * travellers[trip_of]).T)
         if self.selections:
-            chunk.uses = [*self._uses(routed, chunk.loads)]
+            chunk.uses = [*self._uses(requests, counts, chunk.loads)]
 
-    def _loads(self, routes: list[Route], flows: Floats) -> Loads:
-        paths = [route.path.links for route in routes]
-        links, sizes = np.concatenate(paths), [*map(len, paths)]
-        selected = np.zeros((len(self.selections), len(routes)), np.bool_)
+    def _texts(self, requests: list[Request], trips: list[Routes]) -> dict[str, list[str]]:
+        """The columns that are the same for all of a trip's routes, by trip."""
+        is_general = self.general_warnings.__contains__
+        return {
+            "trip_id": [request.trip_id for request in requests],
+            "stop_reason": [str(trip.stop_reason) for trip in trips],
+            "warning": [" ".join(filterfalse(is_general, trip.warnings)) for trip in trips],
+            "via": ["|".join(map(_spelt, trip.settings.via)) for trip in trips],
+        }
+
+    def _loads(self, paths: Bundle, flows: Floats) -> Loads:
+        sizes = np.diff(paths.first)
+        selected = np.zeros((len(self.selections), len(sizes)), np.bool_)
         for row, selection in zip(selected, self.selections, strict=True):
-            row[np.repeat(np.arange(len(routes)), sizes)[np.isin(links, selection.links)]] = True
-        return Loads(links, sizes, flows, selected)
+            row[np.arange(len(sizes)).repeat(sizes)[np.isin(paths.links, selection.links)]] = True
+        return Loads(paths.links, sizes, flows, selected)
 
-    def _uses(self, routed: list[_Routed], loads: Loads) -> Iterator[Use]:
+    def _uses(self, requests: list[Request], counts: list[int], loads: Loads) -> Iterator[Use]:
         stop = 0
-        for request, routes in routed:
-            start, stop = stop, stop + len(routes)
+        for request, count in zip(requests, counts, strict=True):
+            start, stop = stop, stop + count
             for number, does_use in enumerate(loads.selected[:, start:stop]):
                 if does_use.any():
                     yield Use(

@@ -12,6 +12,7 @@ from turnsp.batch.job import Best, Chunk, Failure, Loads
 from turnsp.batch.writers import Layer, format_of
 from turnsp.limits import MAX_APP_TRIPS
 from turnsp.roads.roads import Roads
+from turnsp.routes.line import Polylines
 
 _FAILURES_KEPT = 100
 _FLOWS_AT_ONCE = 2000
@@ -72,7 +73,7 @@ class BatchReport:
 def _load(link_flows: Floats, loads: Loads) -> None:
     by_route = np.hstack([loads.flows, *(loads.flows * row[:, None] for row in loads.selected)])
     for column, flows in enumerate(by_route.T):
-        np.add.at(link_flows[:, column], loads.links, np.repeat(flows, loads.sizes))
+        np.add.at(link_flows[:, column], loads.links, flows.repeat(loads.sizes))
 
 
 def flow_names(selection_count: int) -> list[str]:
@@ -96,4 +97,4 @@ def write_flows(
             ids = [[*map(str, column.tolist())] for column in (roads.link_id[links], *ends)]
             streets = [*map(roads.street_name, links.tolist())]
             table = dict(zip(columns, (*ids, streets, *flows[links].T.tolist()), strict=True))
-            write(form.encode(table, [*map(shapes.line, links.tolist())], layer))
+            write(form.encode(table, Polylines.of([*map(shapes.line, links.tolist())]), layer))

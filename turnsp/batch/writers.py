@@ -6,16 +6,16 @@ Encoding rows is apart from writing them, so that it happens on the workers.
 import json
 import struct
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 
-from turnsp.arrays import Floats
 from turnsp.errors import InputError
 from turnsp.routes.exports import Columns, coordinates_json, wkt, wkt_column
+from turnsp.routes.line import Polylines
 from turnsp.routes.table import records
 from turnsp.tables.writing import csv_lines, csv_text
 
@@ -35,7 +35,7 @@ class Layer(NamedTuple):
 
 
 class Format(NamedTuple):
-    encode: Callable[[Columns, Sequence[Floats], Layer], list[Any]]  # a row for each line
+    encode: Callable[[Columns, Polylines, Layer], list[Any]]  # a row for each line
     open: Callable[[Path, Layer], AbstractContextManager[Write]]
 
 
@@ -52,8 +52,8 @@ def format_of(path: Path) -> Format:
     return formats[path.suffix.lower()]
 
 
-def _features(table: Columns, lines: Sequence[Floats], layer: Layer) -> list[bytes]:
-    geometries = [b"null"] * len(lines)
+def _features(table: Columns, lines: Polylines, layer: Layer) -> list[bytes]:
+    geometries = [b"null"] * (len(lines.first) - 1)
     if layer.geographic:
         geometries = [
             b'{"type":"LineString","coordinates":%b}' % c for c in coordinates_json(lines)
@@ -64,15 +64,16 @@ def _features(table: Columns, lines: Sequence[Floats], layer: Layer) -> list[byt
     ]
 
 
-def _csv_rows(table: Columns, lines: Sequence[Floats], layer: Layer) -> list[bytes]:
+def _csv_rows(table: Columns, lines: Polylines, layer: Layer) -> list[bytes]:
     texts = csv_lines([*table.values()], layer.columns.values())
     rows = zip(texts, wkt(lines), strict=True)
     return [b'%b,"%b"\r\n' % (text.encode(errors="replace"), line) for text, line in rows]
 
 
-def _wkb_rows(table: Columns, lines: Sequence[Floats], _: Layer) -> list[Record]:
+def _wkb_rows(table: Columns, lines: Polylines, _: Layer) -> list[Record]:
     little_endian_linestrings = [
-        struct.pack("<BII", 1, 2, len(line)) + line[:, :2].astype("<f8").tobytes() for line in lines
+        struct.pack("<BII", 1, 2, len(line)) + line[:, :2].astype("<f8").tobytes()
+        for line in lines.apart()
     ]
     return records(table | {"geometry": little_endian_linestrings})
 

@@ -24,7 +24,7 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
         if any(np.array_equal(path.links, earlier.links) for earlier in paths):
             outcome = Outcome(paths, StopReason.REPEAT, path)
             break
-        if trip.overlaps([*paths, path])[0][-1, :-1].max() > settings.max_overlap * (1 + TIE):
+        if trip.overlaps([*paths, path])[-1, :-1].max() > settings.max_overlap * (1 + TIE):
             outcome = Outcome(paths, StopReason.MAX_OVERLAP, path)
             break
         paths.append(path)

@@ -1,10 +1,12 @@
 """How travellers would split between routes, under logit models of route choice."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from turnsp.arrays import Floats, offsets
 from turnsp.settings import check_number
 
 DEFAULT_SCALE = 10.0  # a route a tenth slower draws 1/e as many travellers
@@ -28,12 +30,9 @@ class Logit:
             check_number(name, getattr(self, name), 0, most)
             object.__setattr__(self, name, float(getattr(self, name)))
 
-    def shares(self, stretches: Sequence[float], path_sizes: Sequence[float]) -> list[Share]:
-        scale, exponent = self.scale, self.path_size_exponent
-        plain = [math.exp(-scale * (stretch - 1)) if scale else 1.0 for stretch in stretches]
-        sized = [size**exponent * odds for size, odds in zip(path_sizes, plain, strict=True)]
-        all_plain, all_sized = sum(plain), sum(sized)
-        return [
-            Share(size, odds / all_plain, sized_odds / all_sized)
-            for size, odds, sized_odds in zip(path_sizes, plain, sized, strict=True)
-        ]
+    def shares(self, stretches: Floats, path_sizes: Floats, counts: Sequence[int]) -> Floats:
+        """A row for each field of `Share`. The routes are of trips that have `counts` of them."""
+        plain = np.exp(-self.scale * (stretches - 1)) if self.scale else np.ones(len(stretches))
+        odds = np.array((plain, path_sizes**self.path_size_exponent * plain))
+        totals = np.add.reduceat(odds, offsets(np.array(counts))[:-1], axis=1)
+        return np.vstack((path_sizes, odds / totals.repeat(counts, axis=1)))

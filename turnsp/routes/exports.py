@@ -4,26 +4,26 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, timedelta
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import orjson
 
-from turnsp.arrays import Array, Floats
+from turnsp.arrays import Floats
 from turnsp.errors import InputError
 from turnsp.network.network import Network
 from turnsp.routes.choice import Logit
+from turnsp.routes.line import Polylines
 from turnsp.routes.route import Route
 from turnsp.settings import Settings
 from turnsp.tables import csv_text
+from turnsp.tables.writing import number_text
 from turnsp.version import __version__
 
 if TYPE_CHECKING:
     import geopandas
 
 Columns: TypeAlias = dict[str, Sequence[Any]]
-Spans: TypeAlias = list[tuple[int, int]]  # where each route's part of an array starts and stops
 
 # Okabe and Ito's colour-blind-safe set without its yellow, then some of Paul Tol's.
 COLOURS = (
@@ -35,10 +35,6 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def colour(rank: int) -> str:
     return COLOURS[(rank - 1) % len(COLOURS)]
-
-
-def spans_of(parts: Sequence[Array]) -> Spans:
-    return [*pairwise(accumulate(map(len, parts), initial=0))]
 
 
 def about(network: Network, settings: Settings, logit: Logit) -> dict[str, Any]:
@@ -89,29 +85,32 @@ def wkt_column(*, geographic: bool) -> str:
     return "wkt" if geographic else "wkt_plane"
 
 
-def coordinates_json(lines: Sequence[Floats]) -> list[bytes]:
-    """`[[x,y],…]` for each line, to seven decimals, which is OpenStreetMap's own precision."""
-    return [b"[[%b]]" % pairs for pairs in _all_pairs(lines).split(b"],[null,null],[")]
+def coordinates_json(lines: Polylines) -> list[bytes]:
+    """`[[x,y],…]` for each line."""
+    return [b"[[%b]]" % pairs.replace(b" ", b"],[") for pairs in _pairs(lines, blank=1)]
 
 
-def wkt(lines: Sequence[Floats]) -> list[bytes]:
-    text = _all_pairs(lines).replace(b",", b" ").replace(b"] [", b",")
-    return [b"LINESTRING (%b)" % pairs for pairs in text.split(b",null null,")]
+def wkt(lines: Polylines) -> list[bytes]:
+    return [b"LINESTRING (%b)" % pairs for pairs in _pairs(lines, blank=0)]
 
 
-def _all_pairs(lines: Sequence[Floats]) -> bytes:
-    """In one call, with a pair of nulls between two lines, and no brackets at either end."""
-    parts = [np.full((1, lines[0].shape[1]), np.nan)] * (2 * len(lines) - 1)
-    parts[::2] = lines
-    points = np.concatenate(parts)[:, :2].round(7)
-    return orjson.dumps(np.ascontiguousarray(points), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+def _pairs(lines: Polylines, *, blank: int) -> list[bytes]:
+    """Each line's numbers, to seven decimals, which is OpenStreetMap's own precision.
+
+    Commas part them, but every second one, from the one numbered `blank`, is a space.
+    """
+    numbers = np.column_stack((lines.points[:, 0], lines.points[:, 1])).ravel().round(7)
+    text, commas = number_text(numbers, ",")
+    text[commas[1 + blank :: 2]] = ord(" ")
+    whole, bounds = text.tobytes(), commas[2 * lines.first].tolist()
+    return [whole[start + 1 : stop] for start, stop in pairwise(bounds)]
 
 
 def csv(table: Columns, routes: Sequence[Route], network: Network) -> str:
     table = table | {
         "main_streets": ["; ".join(route.main_streets) for route in routes],
         wkt_column(geographic=network.roads.shapes.geographic): [
-            text.decode() for text in wkt([route.line for route in routes])
+            text.decode() for text in wkt(Polylines.of([route.line for route in routes]))
         ],
     }
     return csv_text([table, *zip(*table.values(), strict=True)])

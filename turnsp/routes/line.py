@@ -2,42 +2,57 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Floats, Ints
+from turnsp.arrays import Floats, Ints, offsets
 from turnsp.compiled import brief_kernel
 from turnsp.roads.geometry import Lines
+from turnsp.search.paths import Bundle
 from turnsp.structs import prefetch
 
 _USUAL_POINTS_A_LINK = 8
-_ENDS = 7  # numbers
 
 
-# A route's links; when each is entered, and left; and its `_ENDS`: how many links it has, and the
-# x, y and fraction along its link of its start, and of its end.
-Course: TypeAlias = tuple[Ints, Floats, Floats, tuple[float, ...]]
+class Polylines(NamedTuple):
+    """Lines laid end to end."""
+
+    points: Floats  # rows that start with x and y
+    first: Ints  # by line, and where the last stops
+
+    @classmethod
+    def of(cls, lines: Sequence[Floats]) -> "Polylines":
+        return cls(np.concatenate(lines), offsets(np.array([*map(len, lines)])))
+
+    def apart(self) -> list[Floats]:
+        return [self.points[start:stop] for start, stop in pairwise(self.first.tolist())]
 
 
-def trace_lines(lines: Lines, courses: Sequence[Course]) -> list[Floats]:
-    """Rows of x, y and time for each. A junction has the time of reaching it, before the turn."""
-    *parts, all_ends = zip(*courses, strict=True)
-    links, entered, left = map(np.concatenate, parts) if len(courses) > 1 else courses[0][:3]
-    ends, stops = np.array(all_ends).ravel(), np.zeros(len(courses) + 1, np.int32)
-    rows = np.empty((_USUAL_POINTS_A_LINK * len(links), 3))
-    while (room := _trace(lines, links, entered, left, ends, rows, stops)) > len(rows):
+def trace_lines(
+    lines: Lines, paths: Bundle, ends: Floats, entered: Floats, left: Floats
+) -> Polylines:
+    """Rows of x, y and time. A junction has the time of reaching it, before the turn.
+
+    `ends` has a row for each path: the x and y of its start, and of its end. The times are by link.
+    """
+    first, room = np.zeros_like(paths.first), _USUAL_POINTS_A_LINK * len(paths.links)
+    rows = np.empty((room, 3))
+    while (room := _trace(lines, *paths, ends, entered, left, rows, first)) > len(rows):
         rows = np.empty((room, 3))
-    return [rows[start:stop] for start, stop in pairwise(stops.tolist())]
+    return Polylines(rows[: first.item(-1)], first)
 
 
 @brief_kernel
 def _trace(
     lines: Lines,
     links: Ints,
+    first_link: Ints,
+    start_at: Floats,
+    end_at: Floats,
+    ends: Floats,
     entered: Floats,
     left: Floats,
-    ends: Floats,
     rows: Floats,
     stops: Ints,
 ) -> int:
@@ -49,16 +64,15 @@ def _trace(
         prefetch(lines.x, first)
         prefetch(lines.y, first)
         prefetch(lines.along, first)
-    size = start = 0
-    for course in range(len(stops) - 1 if room <= len(rows) else 0):
-        own = _ENDS * course
-        final = start + int(ends[own]) - 1
-        rows[size, 0], rows[size, 1], rows[size, 2] = ends[own + 1], ends[own + 2], 0.0
+    size = 0
+    for path in range(len(stops) - 1 if room <= len(rows) else 0):
+        start, final = first_link[path], first_link[path + 1] - 1
+        rows[size, 0], rows[size, 1], rows[size, 2] = ends[path, 0], ends[path, 1], 0.0
         size += 1
         for position in range(start, final + 1):
             first, last = lines.first[links[position]], lines.last[links[position]]
-            begin = ends[own + 3] if position == start else 0.0
-            stop = ends[own + 6] if position == final else 1.0
+            begin = start_at[path] if position == start else 0.0
+            stop = end_at[path] if position == final else 1.0
             step, span = 1 if last > first else -1, lines.along[last] - lines.along[first]
             for point in range(first + step, last + step, step):
                 at = (lines.along[point] - lines.along[first]) / span if span != 0 else 1.0
@@ -70,7 +84,6 @@ def _trace(
                 rows[size, 0], rows[size, 1] = lines.x[point], lines.y[point]
                 rows[size, 2] = entered[position] + share * (left[position] - entered[position])
                 size += 1
-        rows[size, 0], rows[size, 1], rows[size, 2] = ends[own + 4], ends[own + 5], left[final]
-        start, size = final + 1, size + 1
-        stops[course + 1] = size
+        rows[size, 0], rows[size, 1], rows[size, 2] = ends[path, 2], ends[path, 3], left[final]
+        size = stops[path + 1] = size + 1
     return room

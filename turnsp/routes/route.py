@@ -2,7 +2,7 @@
 
 import struct
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turnsp.arrays import Floats, Ints
+from turnsp.arrays import Floats
 from turnsp.network.network import Network
+from turnsp.roads.roads import Roads
 from turnsp.roads.snapping import Place
 from turnsp.routes.directions.step import written
-from turnsp.routes.line import Course, trace_lines
+from turnsp.routes.line import trace_lines
 from turnsp.routes.passing import legs_done, stop_fractions
 from turnsp.routes.steps import Step, build_steps
 from turnsp.routes.turn_kinds import count_u_turns
-from turnsp.search.paths import Path
+from turnsp.search.paths import Bundle, Path, bundle_of
 
 _X_AND_Y = struct.Struct("dd8x")  # of a row of a line
 
@@ -59,7 +60,7 @@ class Route:
 
     @cached_property
     def length_m(self) -> float | None:
-        return lengths_of([self], self.path.links, [(0, len(self.path.links))])[0]
+        return lengths_of(self.network.roads, bundle_of([self.path]))[0]
 
     @property
     def arrival(self) -> datetime | None:
@@ -110,7 +111,7 @@ class Route:
 
     @cached_property
     def u_turns(self) -> int:
-        return count_u_turns(self.network, self.path.links, [(0, len(self.path.links))])[0]
+        return count_u_turns(self.network, bundle_of([self.path]))[0]
 
     @cached_property
     def main_streets(self) -> list[str]:
@@ -155,6 +156,11 @@ class Route:
     def destination(self) -> Place:
         return self.places[-1]
 
+    @property
+    def end_points(self) -> tuple[float, ...]:
+        """The origin's x and y, and the destination's."""
+        return self.places[0][:2] + self.places[-1][:2]
+
     @cached_property
     def stop_positions(self) -> list[tuple[int, float]]:
         """For each stop, its link's position in the route and its fraction along that link."""
@@ -168,7 +174,9 @@ class Route:
 
     @cached_property
     def line(self) -> Floats:
-        return lines_of([self])[0]
+        path, ends = self.path, np.array([self.end_points])
+        lines, times = self.network.roads.shapes.lines, self._seconds or (path.entered, path.left)
+        return trace_lines(lines, bundle_of([path]), ends, *times).points
 
     @cached_property
     def portions(self) -> Floats:
@@ -205,26 +213,15 @@ class Route:
         return np.append(0.0, path.time[:-1] + turns), path.time
 
 
-def lengths_of(routes: Sequence[Route], links: Ints, spans: list[tuple[int, int]]) -> list[Any]:
-    """In metres, or None. All the routes' links are given, and where each one's start and stop."""
-    roads = routes[0].network.roads
+def lengths_of(roads: Roads, paths: Bundle) -> list[Any]:
+    """In metres, or None."""
+    starts = paths.first[:-1]
     if roads.length is None or not roads.length_in_metres:
-        return [None] * len(routes)
-    (starts, stops), portions = np.array(spans).T, np.ones(len(links))
-    portions[stops - 1] = [route.path.end_at for route in routes]
-    portions[starts] -= [route.path.start_at for route in routes]
-    return np.add.reduceat(roads.length[links] * portions, starts).tolist()
-
-
-def lines_of(routes: Sequence[Route], *, timed: bool = True) -> list[Floats]:
-    """Of routes on one network, all at once. Unless `timed`, the third column is the cost."""
-    courses: list[Course] = []
-    for route in routes:
-        path, start, end = route.path, route.places[0], route.places[-1]
-        ends = len(path.links), start.x, start.y, path.start_at, end.x, end.y, path.end_at
-        entered, left = (timed and route._seconds) or (path.entered, path.left)
-        courses.append((path.links, entered, left, ends))
-    return trace_lines(routes[0].network.roads.shapes.lines, courses)
+        return [None] * len(starts)
+    portions = np.ones(len(paths.links))
+    portions[paths.first[1:] - 1] = paths.end_at
+    portions[starts] -= paths.start_at
+    return np.add.reduceat(roads.length.take(paths.links) * portions, starts).tolist()
 
 
 def _after(moment: datetime, seconds: float) -> datetime:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
+
 from turnsp.arrays import Floats
 from turnsp.network.network import Network
 from turnsp.routes import exports
@@ -12,6 +14,7 @@ from turnsp.routes.choice import Logit, Share
 from turnsp.routes.route import Route
 from turnsp.routes.stop_reason import StopReason, stop_message
 from turnsp.routes.table import records, route_table
+from turnsp.search.paths import bundle_of
 from turnsp.settings import Settings
 
 if TYPE_CHECKING:
@@ -53,8 +56,8 @@ class Routes(Sequence[Route]):
 
         A route's utility is `-scale × stretch`, plus `path_size_exponent × ln(path size)`.
         """
-        stretches = [route.stretch for route in self]
-        return Logit(scale, path_size_exponent).shares(stretches, self.path_sizes.tolist())
+        shares = shares_of([self], Logit(scale, path_size_exponent))
+        return [Share(*row) for row in shares.T.tolist()]
 
     def to_geojson(
         self, scale: float = Logit.scale, path_size_exponent: float = Logit.path_size_exponent
@@ -87,8 +90,9 @@ class Routes(Sequence[Route]):
         return self.to_geojson()
 
     def _table(self, scale: float, path_size_exponent: float) -> exports.Columns:
-        shares = self.shares(scale, path_size_exponent)
-        return route_table(self.routes, shares, is_timed=self.settings.depart is not None)
+        shares = shares_of([self], Logit(scale, path_size_exponent))
+        paths = bundle_of([route.path for route in self])
+        return route_table(self.routes, paths, shares, is_timed=self.settings.depart is not None)
 
     def _repr_html_(self) -> str:
         from turnsp.routes.notebook import notebook_map
@@ -110,3 +114,10 @@ class Routes(Sequence[Route]):
 
     def __repr__(self) -> str:
         return f"<turnsp.Routes: costs {', '.join(f'{route.cost:g}' for route in self)}>"
+
+
+def shares_of(trips: Sequence[Routes], logit: Logit) -> Floats:
+    """A row for each field of `Share`, and a column for each route of each trip."""
+    stretches = np.array([route.stretch for trip in trips for route in trip.routes])
+    path_sizes = np.concatenate([trip.path_sizes for trip in trips])
+    return logit.shares(stretches, path_sizes, [len(trip.routes) for trip in trips])

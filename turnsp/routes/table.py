@@ -10,15 +10,15 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-import orjson
 
-from turnsp.arrays import Array, Ints
+from turnsp.arrays import Array, Floats
 from turnsp.network.network import Network
 from turnsp.roads.roads import Roads
-from turnsp.routes.choice import Share
-from turnsp.routes.exports import Columns, Spans, colour, spans_of
+from turnsp.routes.exports import Columns, colour
 from turnsp.routes.route import Route, lengths_of
 from turnsp.routes.turn_kinds import count_u_turns
+from turnsp.search.paths import Bundle
+from turnsp.tables.writing import number_text
 
 
 def column_types(network: Network, *, is_timed: bool) -> dict[str, type]:
@@ -36,19 +36,20 @@ def column_types(network: Network, *, is_timed: bool) -> dict[str, type]:
     }
 
 
-def route_table(routes: Sequence[Route], shares: Sequence[Share], *, is_timed: bool) -> Columns:
-    """The routes may be of many trips, but of one network."""
-    roads, paths = routes[0].network.roads, [route.path.links for route in routes]
-    links, spans = np.concatenate(paths), spans_of(paths)
-    path_size, mnl, psl = zip(*shares, strict=True)
+def route_table(
+    routes: Sequence[Route], paths: Bundle, shares: Floats, *, is_timed: bool
+) -> Columns:
+    """The routes may be of many trips, but of one network. `shares` is from `shares_of`."""
+    network, (path_size, mnl, psl) = routes[0].network, shares.tolist()
+    roads = network.roads
     table: Columns = {
         "rank": [route.rank for route in routes],
-        "cost": [route.cost for route in routes],
+        "cost": [route.path.cost for route in routes],
         "duration_s": [route.duration_s for route in routes],
-        "length_m": lengths_of(routes, links, spans),
+        "length_m": lengths_of(roads, paths),
         "stretch": [route.stretch if math.isfinite(route.stretch) else None for route in routes],
         "max_overlap": [route.max_overlap for route in routes],
-        "u_turns": count_u_turns(routes[0].network, links, spans),
+        "u_turns": count_u_turns(network, paths),
         "stroke": [colour(route.rank) for route in routes],
         "path_size": path_size,
         "share_mnl": mnl,
@@ -58,8 +59,8 @@ def route_table(routes: Sequence[Route], shares: Sequence[Share], *, is_timed: b
         table["depart"] = [_iso(route.depart) for route in routes]
         table["arrival"] = [_iso(route.arrival) for route in routes]
     if _has_own_ids(roads):
-        table["nodes"] = _nodes(roads, routes, links, spans)
-        table["links"] = _joined(roads.link_id[links], spans)
+        table["nodes"] = _nodes(roads, routes, paths)
+        table["links"] = _joined(roads.link_id.take(paths.links), paths.first[:-1], paths.first[1:])
     return table
 
 
@@ -75,18 +76,20 @@ def _iso(moment: datetime | None) -> str | None:
     return moment.isoformat(timespec="seconds") if moment else None
 
 
-def _nodes(roads: Roads, routes: Sequence[Route], links: Ints, spans: Spans) -> list[str]:
-    passed = _joined(roads.node_id[roads.head[links]], [(start, stop - 1) for start, stop in spans])
-    nodes = (
-        (route.places[0].node_id, between or None, route.places[-1].node_id)
-        for route, between in zip(routes, passed, strict=True)
-    )
-    return ["|".join([str(node) for node in each if node is not None]) for each in nodes]
+def _nodes(roads: Roads, routes: Sequence[Route], paths: Bundle) -> list[str]:
+    """As in `Route.nodes`."""
+    origins = roads.tail[paths.links[paths.first[:-1]]]
+    nodes = np.insert(roads.head.take(paths.links), paths.first[:-1], origins)
+    first = paths.first + np.arange(len(paths.first))
+    starts = first[:-1] + [route.places[0].node_id is None for route in routes]
+    stops = first[1:] - [route.places[-1].node_id is None for route in routes]
+    return _joined(roads.node_id.take(nodes), starts, stops)
 
 
-def _joined(ids: Array, spans: Spans) -> list[str]:
-    values = ids.tolist()
-    parts = [values[start:stop] for start, stop in spans]
-    if ids.dtype.kind == "i":  # several times as quick as str
-        return orjson.dumps(parts).decode()[2:-2].replace(",", "|").split("]|[")
-    return ["|".join(map(str, part)) for part in parts]
+def _joined(ids: Array, starts: Array, stops: Array) -> list[str]:
+    if ids.dtype.kind != "i":
+        texts = [*map(str, ids.tolist())]
+        return ["|".join(texts[a:b]) for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]
+    text, bars = number_text(ids, "|")
+    whole, starts, stops = text.tobytes().decode(), bars[starts] + 1, bars[stops]
+    return [whole[a:b] for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]

@@ -1,6 +1,7 @@
 """What kind of turn a route makes between each of its links and the next."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from turnsp.arrays import Bytes, Ints
 from turnsp.compiled import brief_kernel
 from turnsp.network.network import Network
 from turnsp.routes.directions.cues import ABSORBED
+from turnsp.search.paths import Bundle
 from turnsp.turns.movements import Kind
 
 _U_TURN = int(Kind.U_TURN)
@@ -27,10 +29,10 @@ def turn_kinds(network: Network, links: Ints, starts: Iterable[int] = (0,)) -> B
     return kinds[1:]
 
 
-def count_u_turns(network: Network, links: Ints, spans: list[tuple[int, int]]) -> list[int]:
-    """Of routes whose links start and stop at `spans`."""
-    kinds = turn_kinds(network, links, (start for start, _ in spans)).tobytes()
-    return [kinds.count(_U_TURN, start, stop - 1) for start, stop in spans]
+def count_u_turns(network: Network, paths: Bundle) -> list[int]:
+    first = paths.first.tolist()
+    kinds = turn_kinds(network, paths.links, first[:-1]).tobytes()
+    return [kinds.count(_U_TURN, start, stop - 1) for start, stop in pairwise(first)]
 
 
 @brief_kernel

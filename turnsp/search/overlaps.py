@@ -1,46 +1,55 @@
 """How much paths have in common."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from turnsp.arrays import Floats, Ints, Longs
 from turnsp.compiled import brief_kernel
-from turnsp.search.paths import Path
+from turnsp.search.paths import Path, bundle_of
 
 
-def overlaps(users: Longs, weight: Floats, paths: list[Path]) -> tuple[Floats, Floats]:
-    """A matrix whose [i, j] is the share of path i, by `weight`, that path j also uses; and each
-    path's size: the mean, over its weight, of one over the number of paths there.
+def overlaps(users: Longs, weight: Floats, sets: list[list[Path]]) -> Floats:
+    """A row for each path of each set. `users` has a zero for each link.
+
+    Column j is the share of the path, by `weight`, that path j of its set also uses. The last is
+    its size: the mean, over its weight, of one over the number of its set's paths there.
     """
-    count = len(paths)
-    shared = np.zeros((count, count + 1))
-    spans = np.array([x for p in paths for x in (len(p.links), p.start_at, p.end_at)])
-    _add_up(users, weight, np.concatenate([path.links for path in paths]), spans, shared)
-    return shared[:, :count], shared[:, count]
+    paths, counts = bundle_of([path for each in sets for path in each]), [*map(len, sets)]
+    shared = np.zeros((len(paths.start_at), max(counts) + 1))
+    _add_up(users, weight, *paths, np.array([0, *accumulate(counts)], np.int32), shared)
+    return shared
 
 
 @brief_kernel
-def _add_up(users: Longs, weight: Floats, links: Ints, spans: Floats, shared: Floats) -> None:
-    """`spans` gives, for each path in turn, how many links it has and its two fractions."""
-    count, start = len(shared), 0
-    for path in range(count):
-        for position in range(start, start + int(spans[3 * path])):
-            users[links[position]] |= 1 << path
-        start += int(spans[3 * path])
-    start = 0
-    for path in range(count):
-        stop = start + int(spans[3 * path])
-        for position in range(start, stop):
-            share = spans[3 * path + 2] if position == stop - 1 else 1.0
-            share -= spans[3 * path + 1] * (position == start)
-            size, bits, sharing = weight[links[position]] * share, users[links[position]], 0
-            for other in range(count):
-                shared[path, other] += size * (bits >> other & 1)
-                sharing += bits >> other & 1
-            shared[path, count] += size / sharing
-        start, total = stop, shared[path, path]
-        for other in range(count + 1):
-            shared[path, other] = (
-                shared[path, other] / total if total > 0 else (other == path) | (other == count)
-            )
-    for position in range(len(links)):
-        users[links[position]] = 0
+def _add_up(
+    users: Longs,
+    weight: Floats,
+    links: Ints,
+    first: Ints,
+    start_at: Floats,
+    end_at: Floats,
+    first_path: Ints,
+    shared: Floats,
+) -> None:
+    last_column = shared.shape[1] - 1
+    for number in range(len(first_path) - 1):
+        start, stop = first_path[number], first_path[number + 1]
+        for path in range(start, stop):
+            for position in range(first[path], first[path + 1]):
+                users[links[position]] |= 1 << (path - start)
+        for path in range(start, stop):
+            for position in range(first[path], first[path + 1]):
+                share = end_at[path] if position == first[path + 1] - 1 else 1.0
+                share -= start_at[path] * (position == first[path])
+                size, bits, sharing = weight[links[position]] * share, users[links[position]], 0
+                for other in range(stop - start):
+                    shared[path, other] += size * (bits >> other & 1)
+                    sharing += bits >> other & 1
+                shared[path, last_column] += size / sharing
+            total = shared[path, path - start]
+            for other in range(last_column + 1):
+                is_own = (other == path - start) | (other == last_column)
+                shared[path, other] = shared[path, other] / total if total > 0 else is_own
+        for position in range(first[start], first[stop]):
+            users[links[position]] = 0

@@ -1,5 +1,7 @@
 """Paths as Python holds them, and the calls that make them."""
 
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,6 +27,22 @@ class Path(NamedTuple):
     start_at: float
     end_at: float
     cost: float
+
+
+class Bundle(NamedTuple):
+    """Paths laid end to end. For a short one, a call into NumPy costs more than its work."""
+
+    links: Ints
+    # By path.
+    first: Ints  # into `links`, and where the last stops
+    start_at: Floats
+    end_at: Floats
+
+
+def bundle_of(paths: Sequence[Path]) -> Bundle:
+    links, _, _, _, start_at, end_at, _ = zip(*paths, strict=True)
+    first = np.array([0, *accumulate(map(len, links))], np.int32)
+    return Bundle(np.concatenate(links), first, np.array(start_at), np.array(end_at))
 
 
 def set_spots(spots: Spots, terminals: Terminals) -> None:

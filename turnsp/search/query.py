@@ -72,7 +72,6 @@ class Work(Struct):
     touched_count: Ints  # one number
     # By link.
     factor: Floats  # the penalty; 1 at rest
-    marks: Longs  # one bit for each route that uses the link; 0 at rest
     # By node.
     visited_at: Ints  # -1 at rest
     # By pocket.
@@ -139,7 +138,6 @@ def new_work(graph: Graph, pockets: Pockets, states: int, turns: int) -> Work:
         touched=ints(slots),
         touched_count=counter(),
         factor=np.ones(links),
-        marks=np.zeros(links, np.int64),
         visited_at=np.full(graph.node_count, -1, np.int32),
         access=pockets.access.copy(),
         aim=np.empty(ROW, np.float32),

@@ -12,7 +12,7 @@ from turnsp.methods.paper import choose_routes
 from turnsp.network.network import Network
 from turnsp.routes.route import Route
 from turnsp.routes.stop_reason import StopReason
-from turnsp.routing import describe
+from turnsp.routing import describe, found_on
 from turnsp.search.paths import best_path, copy_path, lay, set_spots
 from turnsp.settings import Settings
 from turnsp.trips.trip import open_trip, plan_trip
@@ -89,7 +89,7 @@ def paper_rounds(
     with open_trip(network, plan_trip(network, origin, destination, settings), settings) as trip:
         kept, reason, dropped = choose_routes(trip, settings)
         paths = kept if dropped is None else [*kept, dropped]
-        routes = describe(trip, Outcome(paths, reason), settings)
+        [routes] = describe(network, [found_on(trip, Outcome(paths, reason), settings)])
     rounds = []
     used: set[int] = set()
     for number, route in enumerate(routes):

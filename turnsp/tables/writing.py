@@ -5,7 +5,10 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import orjson
+
+from turnsp.arrays import Array, Bytes, Longs
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _QUOTED = re.compile('[,"\r\n]')
@@ -32,6 +35,15 @@ def csv_lines(columns: Sequence[Sequence[object]], types: Iterable[type]) -> lis
         for column, kind in zip(columns, types, strict=True)
     ]
     return [*map(",".join, zip(*cells, strict=True))]
+
+
+def number_text(numbers: Array, mark: str) -> tuple[Bytes, Longs]:
+    """A flat array as characters with a mark on both sides of each number, and where those are."""
+    text = np.frombuffer(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8).copy()
+    text[0] = text[-1] = ord(",")
+    marks = np.flatnonzero(text == ord(","))
+    text[marks] = ord(mark)
+    return text, marks
 
 
 def _numbers(column: Sequence[object]) -> list[str]:

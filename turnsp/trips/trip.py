@@ -32,9 +32,17 @@ class Trip(NamedTuple):
         if interruption is None:
             self.plan.workspaces.give_back(self.workspace)
 
-    def overlaps(self, paths: list[Path]) -> tuple[Floats, Floats]:
-        """The overlap matrix, and the path-size factors."""
-        return overlaps(self.query.work.marks, self.weight, paths)
+    def overlaps(self, paths: list[Path]) -> Floats:
+        """Entry [i, j] is the share of path i that path j also uses."""
+        return overlaps_on(self.network, self.weight, [paths])[:, :-1]
+
+
+def overlaps_on(network: Network, weight: Floats, sets: list[list[Path]]) -> Floats:
+    """See `overlaps`."""
+    pool = prepare(network).workspaces.marks
+    shared = overlaps(marks := pool.borrow(), weight, sets)
+    pool.give_back(marks)
+    return shared
 
 
 def plan_trip(

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from turnsp.arrays import Longs
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import Clock
 from turnsp.search.landmarks import Landmarks
@@ -59,6 +62,7 @@ class Workspaces:
     def __init__(self, graph: Graph, pockets: Pockets) -> None:
         self._new = partial(Workspace, graph, pockets)
         self._pools: Recent[tuple[int, ...], Pool[Workspace]] = Recent(_SIZES_KEPT)
+        self.marks: Pool[Longs] = Pool(partial(np.zeros, len(graph.tail), np.int64))  # by link
 
     def pool_for(self, graph: Graph) -> Pool[Workspace]:
         size = (

@@ -61,7 +61,7 @@ def _ladder(settings: Settings) -> list[tuple[float, float]]:
 
 def _overlap(trip: Trip, path: Path, others: list[Path]) -> float:
     """The largest share, of either, that a path and any of the others have in common."""
-    shares = trip.overlaps([*others, path])[0]
+    shares = trip.overlaps([*others, path])
     return float(max(shares[-1, :-1].max(), shares[:-1, -1].max()))
 
 
