@@ -21,12 +21,22 @@ class Path(NamedTuple):
     """A legal route, as in a `Trail`."""
 
     links: Ints
-    entered: Floats
-    left: Floats
-    time: Floats
+    progress: Floats
     start_at: float
     end_at: float
     cost: float
+
+    @property
+    def entered(self) -> Floats:
+        return self.progress[0]
+
+    @property
+    def left(self) -> Floats:
+        return self.progress[1]
+
+    @property
+    def time(self) -> Floats:
+        return self.progress[2]
 
 
 class Bundle(NamedTuple):
@@ -40,7 +50,7 @@ class Bundle(NamedTuple):
 
 
 def bundle_of(paths: Sequence[Path]) -> Bundle:
-    links, _, _, _, start_at, end_at, _ = zip(*paths, strict=True)
+    links, _, start_at, end_at, _ = zip(*paths, strict=True)
     first = np.array([0, *accumulate(map(len, links))], np.int32)
     return Bundle(np.concatenate(links), first, np.array(start_at), np.array(end_at))
 
@@ -53,10 +63,8 @@ def set_spots(spots: Spots, terminals: Terminals) -> None:
 
 def copy_path(trail: Trail) -> Path:
     size, (start_at, end_at) = trail.size.item(), trail.fractions.tolist()
-    span = slice(size)
-    links, entered, left = trail.links[span], trail.entered[span], trail.left[span]
-    copies = links.copy(), entered.copy(), left.copy(), trail.time[span].copy()
-    return Path(*copies, start_at, end_at, left.item(-1))
+    links, progress = trail.links[:size].copy(), trail.progress[:, :size].copy()
+    return Path(links, progress, start_at, end_at, progress.item(1, -1))
 
 
 def lay(query: Query, trail: Trail, links: Ints) -> float:

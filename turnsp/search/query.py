@@ -1,5 +1,8 @@
 """What every kernel is given: the prepared graph, the trip's ends, and arrays to work in."""
 
+from functools import cached_property
+from typing import cast
+
 import numpy as np
 
 from turnsp.arrays import Bytes, Floats, Ints, Longs, Shorts, Singles
@@ -35,6 +38,11 @@ class Trail(Struct):
     entered: Floats  # the cost so far, after the turn into the link
     left: Floats  # the cost so far at its end
     time: Floats  # seconds since departure at its end
+
+    @cached_property
+    def progress(self) -> Floats:
+        """The last three arrays, which are the rows of one."""
+        return cast(Floats, self.entered.base)
 
 
 class Tree(Struct):

@@ -103,9 +103,9 @@ class Clocks:
         return _Day(minutes, banned.ravel(), timetable_row, both.ravel(), min(float(both.min()), 1))
 
 
-def with_business_on(clock: Clock, links: list[int]) -> Clock:
+def with_business_on(clock: Clock, timetables: set[int]) -> Clock:
     """Open the roads that at times are only for traffic with business there, like this trip's."""
-    for timetable in {clock.link_timetable.item(link) for link in links} - {0}:
+    for timetable in timetables:
         row = clock.timetable_row.item(timetable)
         general, own = clock.link_factor.reshape(-1, clock.minutes)[row : row + 2]
         if (general != own).any():

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ from turnsp.errors import NoRouteError
 from turnsp.network.network import Network
 from turnsp.roads.geometry import distance_m
 from turnsp.roads.snapping import Place, reconnect
-from turnsp.routes.passing import Fractions, fractions_at, stop_fractions
+from turnsp.routes.passing import Fractions
 from turnsp.search.clock import Clock
 from turnsp.search.paths import GUIDED, Path, Terminals, best_path
 from turnsp.search.query import Query
@@ -22,6 +22,7 @@ from turnsp.search.trees import Growth, grow_trees
 from turnsp.settings import Avoid
 from turnsp.trips.clocks import with_business_on
 from turnsp.trips.closures import area_around, closure_name, closures_on
+from turnsp.trips.doorways import doorway, fractions_for
 from turnsp.trips.no_route import cause_of_no_route
 from turnsp.trips.prepared import Plan, Prepared, prepare
 from turnsp.trips.stops import graph_through
@@ -60,38 +61,31 @@ class Planner:
         raise NoRouteError(self._why_not(places))
 
     def _fractions(self, places: Sequence[Place]) -> list[Fractions]:
-        roads = self.network.roads
-        return [
-            fractions_at(places[0], roads, leaving=True),
-            *(stop_fractions(stop, roads) for stop in places[1:-1]),
-            fractions_at(places[-1], roads, leaving=False),
-        ]
+        on_roads = partial(fractions_for, roads=self.network.roads)
+        return [*map(on_roads, roles(len(places)), places)]
 
     def _try(self, places: tuple[Place, ...]) -> Plan | None:
-        prepared, fractions = self.prepared, self._fractions(places)
-        if (closed := prepared.closed) is not None:
-            fractions = [{a: at for a, at in each.items() if not closed[a]} for each in fractions]
-        if not all(fractions):
-            return None
-        origin, *stops, destination = fractions
-        if stops:
-            graph, starts, ends = graph_through(prepared, origin, stops, destination)
-            tables = prepared.on_graph(graph)
-        else:
-            tables, starts = prepared.tables, origin
-            ends = {
-                state: at for link, at in destination.items() for state in prepared.states_of(link)
-            }
-
-        # A trip from a junction of public roads has no business on the local ones that meet there.
-        is_local = tables.graph.is_local.item
-        own: list[int] = []
-        for links in fractions:
-            own += [link for link in links if not is_local(link)] or links
-        clock, pockets = with_business_on(self.clock, own), {*map(tables.pockets.of_link.item, own)}
-        if any(map(tables.graph.is_private.item, own)):
+        prepared, pockets, timetables = self.prepared, set(), set()
+        doorways, is_private, has_other_links = [], False, False
+        for role, place in zip(roles(len(places)), places, strict=True):
+            doorways.append(each := doorway(prepared, self.network.roads, role, place))
+            if not each.fractions:
+                return None
+            pockets |= each.pockets
+            timetables |= each.timetables
+            is_private |= each.is_private
+            has_other_links |= each.has_other_links
+        if is_private:
             pockets |= {way for pocket in pockets for way in prepared.ways_in.get(pocket, ())}
-        workspaces, plan = prepared.workspaces.pool_for(tables.graph), None
+        if len(places) > 2:
+            origin, *stops, destination = (each.fractions for each in doorways)
+            graph, starts, ends = graph_through(prepared, origin, stops, destination)
+            tables, workspaces = prepared.on_graph(graph), prepared.workspaces.pool_for(graph)
+        else:
+            tables, workspaces = prepared.tables, prepared.pool
+            starts, ends = doorways[0].fractions, doorways[1].states
+
+        clock, plan = with_business_on(self.clock, timetables), None
         workspace = workspaces.borrow()
         query, workspace.trees_for = workspace.query(tables, clock, starts, ends), ()
         workspace.open(pockets)
@@ -103,7 +97,7 @@ class Planner:
             best, has_trees = best_path(query), False
         if best is not None:
             pockets |= _pockets_on(best, tables)
-            if len(own) < sum(map(len, fractions)):
+            if has_other_links:
                 starts, ends = (_on_open_links(each, tables, pockets) for each in (starts, ends))
                 has_trees = False
             step, opened = prepared.tree_step, pockets - {0}

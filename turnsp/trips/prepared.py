@@ -1,5 +1,6 @@
 """What the search works out once for a graph."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 from turnsp.arrays import Bools, Floats
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Place
+from turnsp.routes.passing import Fractions
 from turnsp.search.arcs import turn_arcs
 from turnsp.search.clock import Clock
 from turnsp.search.landmarks import choose_landmarks, connected_links, reuse_landmarks
@@ -50,6 +52,17 @@ class PlanKey(NamedTuple):
     profile: ReferenceType[Profile] | None
 
 
+class Doorway(NamedTuple):
+    """The open links at a place, and what a trip with business there may use."""
+
+    fractions: Fractions
+    states: Terminals  # the same for every state of those links
+    pockets: set[int]
+    timetables: set[int]
+    is_private: bool
+    has_other_links: bool  # local ones, on which the trip has no business
+
+
 class Prepared:
     """One set of turn rules and closures, ready for search."""
 
@@ -66,6 +79,7 @@ class Prepared:
         self.workspaces = workspaces
         self.plans: Recent[PlanKey, Plan] = Recent(32)
         self.plans_with_stops: Recent[PlanKey, Plan] = Recent(2)  # each holds a graph of its own
+        self.doorways: Recent[Hashable, Doorway] = Recent(1024)
         self.closures: Recent[tuple[Avoid, ...], Prepared] = Recent(4)
 
     def clock(self, network: Network, depart: datetime | None) -> Clock:
@@ -80,6 +94,11 @@ class Prepared:
         shut = closed[graph.state_link][graph.turn_to]
         graph = replace(graph, turn_cost=np.where(shut, np.inf, graph.turn_cost))
         return Prepared(self.on_graph(graph), self.clocks, self.workspaces, closed, warnings)
+
+    @cached_property
+    def pool(self) -> Pool[Workspace]:
+        """For trips without stops."""
+        return self.workspaces.pool_for(self.tables.graph)
 
     @cached_property
     def tree_step(self) -> float:

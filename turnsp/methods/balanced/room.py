@@ -62,8 +62,8 @@ def choices_for(trip: Trip, max_cost: float, k: int, effort: Effort) -> Choices:
     held = (weakref.ref(trip.plan), (limit, fives), *efforts)
     if (done := workspace.trees_for) != held:
         done, workspace.trees_for = done if done == held[: len(done)] else (), ()
-        first = Growth(trip.plan.step, pace=query.clock.least_factor)
-        is_begun = bool(done) or grow_trees(query, first) >= 0
+        pace = query.clock.least_factor
+        is_begun = bool(done) or grow_trees(query, Growth(trip.plan.step, pace=pace)) >= 0
         for stage in efforts[len(done[2:]) :]:
             grow_trees(query, _growth(trip, limit, stage, afresh=not is_begun))
         lay(query, corridor.best, trip.plan.best.links)
