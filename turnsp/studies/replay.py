@@ -13,7 +13,7 @@ from turnsp.network.network import Network
 from turnsp.routes.route import Route
 from turnsp.routes.stop_reason import StopReason
 from turnsp.routing import describe, found_on
-from turnsp.search.paths import best_path, copy_path, lay, set_spots
+from turnsp.search.paths import best_path, copy_path, lay
 from turnsp.settings import Settings
 from turnsp.trips.trip import open_trip, plan_trip
 
@@ -42,7 +42,7 @@ def link_labels(network: Network, origin: Hashable, destination: Hashable) -> li
     ) as trip:
 
         def best_to(link: int) -> list[int]:
-            set_spots(trip.query.work.ends, {link: 1.0})
+            trip.workspace.aim(trip.plan.starts, {link: 1.0})
             path = best_path(trip.query)
             return [] if path is None else path.links.tolist()
 

@@ -35,6 +35,8 @@ class Workspace:
         self.states, self.turns = states, turns
         self._work = new_work(graph, pockets, states, turns)
         self._query: Query | None = None
+        self._starts: Terminals = {}
+        self._ends: Terminals = {}
         self._opened: list[int] = []
         self.trees_for: tuple[Any, ...] = ()  # whoever grows the trees says here what they hold
 
@@ -43,12 +45,18 @@ class Workspace:
         last, work = self._query, self._work
         if last is None or last.graph is not tables.graph or last.clock is not clock:
             last = self._query = Query(*tables, clock, work)
-        set_spots(work.starts, starts)
-        set_spots(work.ends, ends)
+        self.aim(starts, ends)
         while self._opened:
             pocket = self._opened.pop()
             work.access[pocket] = tables.pockets.access[pocket]
         return last
+
+    def aim(self, starts: Terminals, ends: Terminals) -> None:
+        if starts is not self._starts:
+            set_spots(self._work.starts, starts)
+        if ends is not self._ends:
+            set_spots(self._work.ends, ends)
+        self._starts, self._ends = starts, ends
 
     def open(self, pockets: Iterable[int]) -> None:
         for pocket in pockets:

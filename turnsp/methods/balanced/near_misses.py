@@ -5,6 +5,7 @@ from dataclasses import replace
 from turnsp.methods.balanced.choose import choose_routes
 from turnsp.methods.balanced.room import WIDE
 from turnsp.methods.balanced.selection import Selection
+from turnsp.methods.balanced.tactics import LENIENCE, Tactics
 from turnsp.methods.outcome import rank_order
 from turnsp.search.labels import TIE
 from turnsp.search.paths import Path
@@ -25,18 +26,18 @@ def find_near_misses(
     Those that pass one limit come first.
     """
     ladder = _ladder(settings)
-    selection = Selection(trip, settings, ladder[-1][1], WIDE)
+    selection = Selection(trip, settings.k, ladder[-1][1], WIDE)
     misses: list[tuple[Path, dict[str, float]]] = []
     for path in paths[1:]:
         selection.put(path)
     for max_overlap, max_stretch in ladder:
-        terms = selection.terms(max_overlap, max_stretch, settings.gentle_penalty)
-        while selection.count < settings.k and selection.add(terms):
+        rung = max_overlap, max_stretch, settings.max_stretch, settings.gentle_penalty
+        while selection.count < settings.k and selection.grow(Tactics(selection.count + 1, *rung)):
             miss = selection.path(selection.count - 1)
             # The kernel cannot tell what a route that was put in drives twice.
             overlap = _overlap(trip, miss, paths)
             exceeds = _exceeds(overlap, miss, paths[0], settings)
-            if exceeds and overlap <= terms.max_overlap:
+            if exceeds and overlap <= max_overlap * LENIENCE:
                 misses.append((miss, exceeds))
             else:
                 selection.set_aside_last()

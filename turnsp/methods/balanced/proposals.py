@@ -24,13 +24,15 @@ _RELIEF, _INSISTENCE = 0.6, 1.5
 
 
 class Terms(NamedTuple):
+    """`Tactics` in a trip's own units."""
+
     max_overlap: float
     max_cost: float
-    usual_cost: float  # the caller's own limit, which a near miss may pass
+    usual_cost: float
     penalty: float  # for each unit of weight that is shared with a chosen route
     toll_step: float  # in the same unit
-    is_pruned: bool  # whether the trees leave out most side streets
-    searches: int  # the most for one candidate
+    is_pruned: bool
+    searches: int
 
 
 @inline_kernel

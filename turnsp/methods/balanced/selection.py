@@ -3,55 +3,25 @@
 from turnsp.compiled import brief_kernel
 from turnsp.methods.balanced.candidates import SET_ASIDE
 from turnsp.methods.balanced.places import Choices, lay_candidate, put
-from turnsp.methods.balanced.proposals import Terms
-from turnsp.methods.balanced.room import QUICK, Effort, choices_for
-from turnsp.methods.balanced.tactics import Tactics, select
-from turnsp.search.labels import TIE
+from turnsp.methods.balanced.room import Effort, choices_for
+from turnsp.methods.balanced.tactics import LENIENCE, Tactics, select
 from turnsp.search.paths import Path, copy_path, lay
 from turnsp.search.query import Query
-from turnsp.settings import Settings
 from turnsp.trips.trip import Trip
-
-_TOLL_STEP = 0.15  # a share of the cost
-_LENIENCE = 1 + TIE / 10
-_SEARCHES = 10
 
 
 class Selection:
-    """Up to `k` routes, each in a numbered place."""
+    """Up to `k` routes, each in a numbered place. The best route is in the first."""
 
-    def __init__(self, trip: Trip, settings: Settings, most_stretch: float, effort: Effort) -> None:
-        self.query, self._best = trip.query, trip.plan.best
-        self._usual_stretch, self._is_pruned = settings.max_stretch, effort is QUICK
-        max_cost = self._best.cost * most_stretch * _LENIENCE
-        self._choices = choices_for(trip, max_cost, settings.k, effort)
+    def __init__(self, trip: Trip, k: int, most_stretch: float, effort: Effort) -> None:
+        self.query, self.count = trip.query, 1
+        self._choices = choices_for(trip, trip.plan.best.cost * most_stretch * LENIENCE, k, effort)
+        self._candidates = self._choices.candidates
         put(self.query, self._choices, self._choices.corridor.best, 0)
-        self._candidates, self.count = self._choices.candidates, 1
-        # What a unit of weight costs on the best route.
-        self.unit = (self._best.cost or 1.0) / (self._candidates.chosen.size.item(0) or 1.0)
 
-    def terms(
-        self, max_overlap: float, max_stretch: float, penalty: float, searches: int = _SEARCHES
-    ) -> Terms:
-        """`penalty` is how many times its cost a shared stretch counts."""
-        return Terms(
-            max_overlap * _LENIENCE,
-            self._best.cost * max_stretch * _LENIENCE,
-            self._best.cost * self._usual_stretch * _LENIENCE,
-            (penalty - 1) * self.unit,
-            _TOLL_STEP * self.unit,
-            self._is_pruned,
-            searches,
-        )
-
-    def choose(self, terms: Terms, tactics: Tactics) -> list[Path]:
-        self.count = select(self.query, self._choices, terms, tactics)
-        return [self._best, *map(self.path, range(1, self.count))]
-
-    def add(self, terms: Terms) -> bool:
-        """Fill one more place, if any candidate is admissible."""
-        before = self.count
-        self.count = select(self.query, self._choices, terms, Tactics(before + 1))
+    def grow(self, tactics: Tactics) -> bool:
+        """Returns whether it has more routes than before."""
+        before, self.count = self.count, select(self.query, self._choices, tactics)
         return self.count > before
 
     def path(self, place: int) -> Path:

@@ -7,23 +7,35 @@ from turnsp.methods.balanced.candidates import SET_ASIDE
 from turnsp.methods.balanced.chosen import Chosen
 from turnsp.methods.balanced.places import Choices, adopt, fill, lay_candidate
 from turnsp.methods.balanced.proposals import Terms
+from turnsp.search.labels import TIE
 from turnsp.search.query import Query
+
+LENIENCE = 1 + TIE / 10
+_PENALTY_IN_A_SWAP = 3.0
+_TOLL_STEP = 0.15  # a share of the cost
 
 
 class Tactics(NamedTuple):
     routes: int  # how many places to have filled
+    max_overlap: float
+    max_stretch: float
+    usual_stretch: float  # the caller's own limit, which a near miss may pass
+    penalty: float  # how many times its cost a shared stretch counts
+    is_pruned: bool = False  # whether the trees leave out most side streets
     swaps: int = 0  # the most, when there are too few routes
-    swap_penalty: float = 0.0  # for `Terms.penalty` in those
     second_thoughts: int = 0
+    searches: int = 10  # the most for one candidate
 
 
 @kernel
-def select(query: Query, choices: Choices, terms: Terms, tactics: Tactics) -> int:
+def select(query: Query, choices: Choices, tactics: Tactics) -> int:
     """Leave the largest set found in `Chosen.kept`. Returns its size."""
-    chosen = choices.candidates.chosen
+    chosen, terms = choices.candidates.chosen, _terms(choices, tactics, tactics.penalty)
+    harsh = tactics.penalty if tactics.penalty > _PENALTY_IN_A_SWAP else _PENALTY_IN_A_SWAP
+    apart = _terms(choices, tactics, harsh)
     count = _keep(chosen, _fill_up(query, choices, terms, tactics.routes))
     for _ in range(tactics.swaps):
-        if 1 < count < tactics.routes and _swap(query, choices, terms, tactics, count):
+        if 1 < count < tactics.routes and _swap(query, choices, apart, count):
             filled = _fill_up(query, choices, terms, tactics.routes)
             count = _keep(chosen, filled) if filled > count else count
     if count > 2 and tactics.second_thoughts:
@@ -32,6 +44,22 @@ def select(query: Query, choices: Choices, terms: Terms, tactics: Tactics) -> in
                 _refill(query, choices, terms, place)
         count = _keep(chosen, _fill_up(query, choices, terms, tactics.routes))
     return count
+
+
+@leaf_kernel
+def _terms(choices: Choices, tactics: Tactics, penalty: float) -> Terms:
+    best, size = choices.corridor.best, choices.candidates.chosen.size[0]
+    least = best.left[best.size[0] - 1]
+    unit = (least if least > 0 else 1.0) / (size if size > 0 else 1.0)
+    return Terms(
+        max_overlap=tactics.max_overlap * LENIENCE,
+        max_cost=least * tactics.max_stretch * LENIENCE,
+        usual_cost=least * tactics.usual_stretch * LENIENCE,
+        penalty=(penalty - 1) * unit,
+        toll_step=_TOLL_STEP * unit,
+        is_pruned=tactics.is_pruned,
+        searches=tactics.searches,
+    )
 
 
 @leaf_kernel
@@ -50,17 +78,13 @@ def _keep(chosen: Chosen, count: int) -> int:
 
 
 @inline_kernel
-def _swap(query: Query, choices: Choices, terms: Terms, tactics: Tactics, count: int) -> bool:
+def _swap(query: Query, choices: Choices, terms: Terms, count: int) -> bool:
     """Give up the alternative that blocks the most for a more different one."""
     chosen, place = choices.candidates.chosen, 1
     for other in range(2, count):
         place = other if chosen.toll[other] > chosen.toll[place] else place
     choices.candidates.verdict[chosen.candidate[place]] = SET_ASIDE
-    apart = Terms(
-        terms.max_overlap, terms.max_cost, terms.usual_cost, tactics.swap_penalty, terms.toll_step,
-        terms.is_pruned, terms.searches,
-    )  # fmt: skip
-    return _refill(query, choices, apart, place)
+    return _refill(query, choices, terms, place)
 
 
 @leaf_kernel
