@@ -64,6 +64,23 @@ def test_stops_part_way_along_links_are_passed_in_order(helsinki):
                 assert stop.node is not None or (link, at) in stop.on_links
 
 
+@pytest.mark.parametrize(
+    ("origin", "stop", "destination", "limit"),
+    [
+        ((60.17229, 24.95649), (60.17226, 24.95016), (60.17175, 24.95432), 0.3),
+        ((60.17196, 24.95049), (60.17328, 24.94853), (60.17019, 24.94487), 0.7),
+    ],
+)
+def test_op_holds_where_one_route_drives_all_of_anothers_end_link(
+    helsinki, origin, stop, destination, limit
+):
+    routes = turnsp.alternatives(
+        helsinki, origin, destination, via=[stop], max_overlap=limit, max_stretch=2
+    )
+    assert len(routes) > 1
+    assert max(route.max_overlap for route in routes) <= limit + 1e-9
+
+
 def test_a_ban_holds_at_a_stop(scenario):
     town = scenario("a b c\n  d e", "ab bc bd de ec", [("ab", "b", "bd", "no_right_turn")])
     assert town.best("ad", via=[town.places["b"]]) == "abced"

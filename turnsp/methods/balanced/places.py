@@ -47,11 +47,14 @@ def fill(query: Query, choices: Choices, terms: Terms, place: int) -> bool:
 
 @inline_kernel
 def _takes_too_much(query: Query, choices: Choices, place: int, max_overlap: float) -> bool:
-    """`check` counts what a candidate drives, so it misses what another route drives twice."""
-    chosen, has_repeats = choices.candidates.chosen, False
+    """`check` counts what a candidate drives, but another route may drive more of those links.
+
+    It may drive one twice or, on its way to or from a stop, the whole of the first or the last.
+    """
+    chosen, may_drive_more = choices.candidates.chosen, query.graph.legs > 1
     for other in range(len(chosen.candidate)):
-        has_repeats |= chosen.repeats[other]
-    for other in range(len(chosen.candidate) if has_repeats else 0):
+        may_drive_more |= chosen.repeats[other]
+    for other in range(len(chosen.candidate) if may_drive_more else 0):
         if other != place and chosen.candidate[other] >= 0:
             lay_candidate(query, choices, chosen.candidate[other])
             size, shared = weigh(chosen, query.work.trail, place)
