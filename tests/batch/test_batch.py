@@ -1,10 +1,13 @@
 import csv
 import json
 import os
+import random
 import signal
 from collections import Counter
+from datetime import UTC, datetime, timedelta, timezone
 
 import geopandas
+import networkx as nx
 import pytest
 import shapely
 from distributed import Client, LocalCluster
@@ -62,6 +65,39 @@ def test_every_format_holds_the_single_trips_routes_on_any_number_of_threads(
 def test_a_plane_has_no_crs(sioux_falls, tmp_path, suffix):
     turnsp.route_batch(sioux_falls, [("a", 1, 20)], tmp_path / f"r{suffix}")
     assert read(tmp_path / f"r{suffix}").crs is None
+
+
+@pytest.mark.parametrize("name", [int, "n{}".format])
+def test_a_trips_rows_do_not_depend_on_the_trips_round_it(name, tmp_path):
+    rng, streets = random.Random(0), nx.MultiDiGraph(nx.grid_2d_graph(4, 4))
+    streets.graph["crs"] = "EPSG:4326"
+    for (east, north), node in streets.nodes(data=True):
+        node.update(x=east / 1000, y=north / 1000)
+    for tail, head, link in streets.edges(data=True):
+        # Where the best route has no length, its trip measures overlap by cost.
+        link.update(travel_time=rng.uniform(8, 12), length=110 * (tail[0] + head[0] > 2))
+    network = turnsp.from_networkx(nx.relabel_nodes(streets, lambda n: name(4 * n[0] + n[1] - 5)))
+    places = [*map(name, range(-5, 11)), (0.001, 0.0004), (0.001, 0.0007), (0.0025, 0.003)]
+    noon = datetime(2026, 3, 2, 12, tzinfo=UTC)
+    times = [noon, noon.astimezone(timezone(timedelta(hours=2)))]  # equal, but not the same
+    trips = [(number, *rng.sample(places, 2), 1.0, rng.choice(times)) for number in range(60)]
+    trips += [(60, *places[-3:-1], 1.0, noon)]  # passes no node
+    for are_timed in (True, False):
+        turnsp.route_batch(network, [t[: 4 + are_timed] for t in trips], tmp_path / "r.csv")
+        written = iter(rows(tmp_path / "r.csv"))
+        for number, origin, destination, _, depart in trips:
+            routes = turnsp.alternatives(
+                network, origin, destination, depart=depart if are_timed else None
+            )
+            for route, alone in zip(
+                routes, csv.DictReader(routes.to_csv().splitlines()), strict=True
+            ):
+                row = next(written)
+                del alone["main_streets"]
+                assert row["trip_id"] == str(number)
+                assert row["nodes"].lstrip("'") == "|".join(map(str, route.nodes))
+                assert {column: row[column] for column in alone} == alone
+        assert next(written, None) is None
 
 
 def test_flows_follow_the_shares_and_are_conserved(sioux_falls, tmp_path):

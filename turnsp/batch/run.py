@@ -31,7 +31,6 @@ from turnsp.trips.cautions import general_warnings
 from turnsp.trips.prepared import prepare
 
 _TRIPS_A_CHUNK = 25
-_FEW_LINKS, _SHORT_TRIPS_A_CHUNK = 3000, 100  # there, what each chunk costs would tell
 _MAX_WORKERS = 256
 
 
@@ -101,8 +100,7 @@ def route_batch(
         "routes", _columns(network, typical, table), network.roads.shapes.geographic, about
     )
     job = Job(network, search, logit, form, layer, frozenset(general), selections)
-    size = _SHORT_TRIPS_A_CHUNK if network.roads.link_count < _FEW_LINKS else _TRIPS_A_CHUNK
-    chunks = iter(lambda: list(islice(table.requests, size)), [])
+    chunks = iter(lambda: list(islice(table.requests, _TRIPS_A_CHUNK)), [])
     results = on_cluster(job, chunks, scheduler) if scheduler else on_threads(job, chunks, threads)
 
     def counted() -> Iterable[Chunk]:

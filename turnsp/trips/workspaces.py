@@ -70,7 +70,7 @@ class Workspaces:
     def __init__(self, graph: Graph, pockets: Pockets) -> None:
         self._new = partial(Workspace, graph, pockets)
         self._pools: Recent[tuple[int, ...], Pool[Workspace]] = Recent(_SIZES_KEPT)
-        self.marks: Pool[Longs] = Pool(partial(np.zeros, len(graph.tail), np.int64))  # by link
+        self.marks: Pool[Longs] = Pool(lambda: np.zeros(len(graph.tail), np.int64))  # by link
 
     def pool_for(self, graph: Graph) -> Pool[Workspace]:
         size = (

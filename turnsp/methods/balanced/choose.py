@@ -28,9 +28,8 @@ def choose_routes(trip: Trip, settings: Settings) -> Outcome:
     paths, penalty = [trip.plan.best], settings.gentle_penalty
     for effort in _efforts(trip, settings.max_overlap, penalty):
         selection = Selection(trip, settings.k, settings.max_stretch, effort)
-        if selection.grow(_tactics(trip, settings, penalty, effort)) and selection.count >= len(
-            paths
-        ):
+        selection.grow(_tactics(trip, settings, penalty, effort))
+        if selection.count >= len(paths):
             paths[1:] = in_rank_order([*map(selection.path, range(1, selection.count))])
         if len(paths) == settings.k:
             return Outcome(paths, StopReason.FOUND_ALL)

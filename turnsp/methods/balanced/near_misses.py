@@ -34,7 +34,7 @@ def find_near_misses(
         rung = max_overlap, max_stretch, settings.max_stretch, settings.gentle_penalty
         while selection.count < settings.k and selection.grow(Tactics(selection.count + 1, *rung)):
             miss = selection.path(selection.count - 1)
-            # The kernel cannot tell what a route that was put in drives twice.
+            # The kernel measures only the miss's own share with a route that was put in.
             overlap = _overlap(trip, miss, paths)
             exceeds = _exceeds(overlap, miss, paths[0], settings)
             if exceeds and overlap <= max_overlap * LENIENCE:
