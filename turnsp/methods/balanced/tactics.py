@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from turnsp.compiled import inline_kernel, kernel, leaf_kernel
-from turnsp.methods.balanced.candidates import SET_ASIDE
+from turnsp.compiled import kernel, leaf_kernel
+from turnsp.methods.balanced.candidates import SET_ASIDE, Candidates
 from turnsp.methods.balanced.chosen import Chosen
 from turnsp.methods.balanced.places import Choices, adopt, fill, lay_candidate
 from turnsp.methods.balanced.proposals import Terms
@@ -35,7 +35,9 @@ def select(query: Query, choices: Choices, tactics: Tactics) -> int:
     apart = _terms(choices, tactics, harsh)
     count = _keep(chosen, _fill_up(query, choices, terms, tactics.routes))
     for _ in range(tactics.swaps):
-        if 1 < count < tactics.routes and _swap(query, choices, apart, count):
+        if not 1 < count < tactics.routes:
+            break
+        if _refill(query, choices, apart, _give_up(choices.candidates, count)):
             filled = _fill_up(query, choices, terms, tactics.routes)
             count = _keep(chosen, filled) if filled > count else count
     if count > 2 and tactics.second_thoughts:
@@ -77,14 +79,14 @@ def _keep(chosen: Chosen, count: int) -> int:
     return count
 
 
-@inline_kernel
-def _swap(query: Query, choices: Choices, terms: Terms, count: int) -> bool:
-    """Give up the alternative that blocks the most for a more different one."""
-    chosen, place = choices.candidates.chosen, 1
+@leaf_kernel
+def _give_up(candidates: Candidates, count: int) -> int:
+    """Set aside the alternative that blocks the most others. Returns its place."""
+    chosen, place = candidates.chosen, 1
     for other in range(2, count):
         place = other if chosen.toll[other] > chosen.toll[place] else place
-    choices.candidates.verdict[chosen.candidate[place]] = SET_ASIDE
-    return _refill(query, choices, terms, place)
+    candidates.verdict[chosen.candidate[place]] = SET_ASIDE
+    return place
 
 
 @leaf_kernel
