@@ -24,7 +24,7 @@ LAYERS = [
     ["traffic"],
     ["roads"],
     ["tables"],
-    ["arrays", "compiled", "files", "settings", "structs"],
+    ["arrays", "compiled", "files", "pipelines", "settings", "structs"],
     ["errors", "limits", "version"],
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler, event
+from numba.core import event
+
+from turnsp.pipelines import ForCallersOnly, Plain
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,16 +26,12 @@ _SHARED_SOURCES = [
     _PACKAGE / "roads" / "geometry.py",
     _PACKAGE / "structs.py",
     _PACKAGE / "compiled.py",
+    _PACKAGE / "pipelines.py",
 ]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:8]
 
-
-# No kernel has a closure, a call for numba to paste in, or a variable that changes its kind.
-_NEEDLESS_PASSES = (
-    "InlineClosureLikes", "InlineOverloads", "InlineInlinables", "ReconstructSSA",
-    "PreLowerStripPhis",
-)  # fmt: skip
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_LEAF = {"no_cpython_wrapper": True, "pipeline_class": ForCallersOnly}
 _NUMBERS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 
@@ -43,7 +41,7 @@ def _compile(function: Function, **options: Any) -> Function:
     returned = signature(function).return_annotation
     options = (
         _OPTIONS
-        | {"pipeline_class": _Plain}
+        | {"pipeline_class": Plain}
         | options
         | {"_nrt": "ndarray" in repr(returned).lower()}
     )
@@ -69,44 +67,6 @@ def _compile_once(compiled: Any, annotations: list[Any]) -> None:
         return template_for([*map(_NUMBERS.get, annotations, kinds)], {})
 
     compiled.get_call_template = annotated_template
-
-
-class _Plain(compiler.Compiler):  # type: ignore[misc]
-    """Leaves out the passes that kernels have no use for."""
-
-    def define_pipelines(self) -> list[Any]:
-        pipelines = super().define_pipelines()
-        for pipeline in pipelines:
-            pipeline.passes = [p for p in pipeline.passes if p[0].__name__ not in _NEEDLESS_PASSES]
-            pipeline.finalize()
-        return pipelines
-
-
-class _ForCallersOnly(_Plain):
-    """Neither optimises a function nor makes its machine code: each caller does, for its copy."""
-
-    def compile_extra(self, function: Any) -> Any:
-        library = self.state.targetctx.codegen().create_library(function.__qualname__)
-
-        def keep_for_linking() -> None:
-            library._shared_module = library._final_module.clone()
-            for module, linkage in (
-                (library._shared_module, "linkonce_odr"),
-                (library._final_module, "available_externally"),
-            ):
-                for each in module.functions:
-                    if not each.is_declaration and each.linkage.name in _EXPORTED:
-                        each.linkage = linkage
-
-        # These are numba's private names. If one goes, compiling is slower and no less right.
-        if all(hasattr(library, name) for name in ("_shared_module", "_final_module")):
-            library._optimize_final_module = keep_for_linking
-        self.state.library = library
-        return super().compile_extra(function)
-
-
-_EXPORTED = ("external", "linkonce_odr")
-_LEAF = {"no_cpython_wrapper": True, "pipeline_class": _ForCallersOnly}
 
 
 def _numba_type(annotation: Any) -> Any:
