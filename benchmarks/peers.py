@@ -32,7 +32,7 @@ def race(
     for number in range(rounds):
         for trip in trips:
             for engine in engines:
-                prepare(network).plans.clear()
+                prepare(network).forget_trips()
                 try:
                     answer, taken = timed(engine.query, *trip)
                 except (RuntimeError, turnsp.TurnspError):
@@ -92,7 +92,7 @@ def report_quality(network: turnsp.Network, trips: list[Trip], results: dict[str
         print(f"Share of {name}'s best route on OSRM's: {mean(shares):.1%}")
     new, moved = [], []
     for trip in trips:
-        prepare(network).plans.clear()
+        prepare(network).forget_trips()
         new.append(timed(Turnsp(network).query, *trip)[1])
         moved.append(timed(Turnsp(network, max_overlap=0.6, alpha=1.2).query, *trip)[1])
     print(f"A slider move over a new trip: {median(moved) / median(new):.2f}\n")

@@ -23,7 +23,7 @@ DEPARTURES_A_DAY = 96
 def timed_routes(network: Network, ends: Ends, settings: Settings) -> tuple[Routes, float]:
     """The routes, and the seconds it takes to find them for a trip not seen before."""
     find_routes(network, *ends, settings)  # may have a kernel to load or compile
-    prepare(network).plans.clear()
+    prepare(network).forget_trips()
     start = time.perf_counter()
     routes = find_routes(network, *ends, settings)
     return routes, time.perf_counter() - start

@@ -82,6 +82,11 @@ class Prepared:
         self.doorways: Recent[Hashable, Doorway] = Recent(1024)
         self.closures: Recent[tuple[Avoid, ...], Prepared] = Recent(4)
 
+    def forget_trips(self) -> None:
+        """So that timing a trip again times all of it."""
+        self.plans.clear()
+        self.doorways.clear()
+
     def clock(self, network: Network, depart: datetime | None) -> Clock:
         return self.clocks.at(depart, network.profile)
 
