@@ -14,6 +14,7 @@ from turnsp.methods.balanced.near_misses import find_near_misses
 from turnsp.methods.outcome import Outcome
 from turnsp.network.network import Network
 from turnsp.roads.snapping import Location, Place
+from turnsp.routes.line import Drawing
 from turnsp.routes.route import Route
 from turnsp.routes.route_set import Routes
 from turnsp.search.paths import Path
@@ -108,11 +109,13 @@ def _describe_alike(network: Network, trips: list[Found]) -> Iterator[Routes]:
     overlap, path_sizes = shared[:, :-1], shared[:, -1]
     rows = iter(overlap.tolist())
     for (paths, reason, _), _, places, own_warnings, _ in trips:
-        routes, best = [], paths[0].cost
+        routes, best, drawing = [], paths[0].cost, Drawing(network.roads.shapes, paths, places)
         for number, path in enumerate(paths):
             shares, stretch = next(rows), _stretch(path.cost, best)
             shares[number] = 0.0
-            routes.append(Route(number + 1, stretch, max(shares), depart, network, path, places))
+            routes.append(
+                Route(number + 1, stretch, max(shares), depart, network, path, places, drawing)
+            )
         start, stop = stop, stop + len(paths)
         yield Routes(
             tuple(routes),
@@ -133,13 +136,15 @@ def _near_misses(
         return ()
     plan, routes = plan_through(network, places, settings), []
     with open_trip(network, plan, settings) as trip:
-        for rank, (path, exceeds) in enumerate(
-            find_near_misses(trip, paths, settings), len(paths) + 1
-        ):
+        misses = find_near_misses(trip, paths, settings)
+        drawing = Drawing(network.roads.shapes, [*paths, *(path for path, _ in misses)], places)
+        for rank, (path, exceeds) in enumerate(misses, len(paths) + 1):
             shared = float(trip.overlaps([*paths, path])[-1, :-1].max())
             stretch = _stretch(path.cost, plan.best.cost)
             routes.append(
-                Route(rank, stretch, shared, settings.depart, network, path, places, exceeds)
+                Route(
+                    rank, stretch, shared, settings.depart, network, path, places, drawing, exceeds
+                )
             )
     return tuple(routes)
 

@@ -115,9 +115,8 @@ class Job(NamedTuple):
         trip_of = np.arange(len(trips)).repeat(counts)
         for name, texts in self._texts(requests, trips).items():
             table[name] = np.array(texts, object)[trip_of].tolist()
-        ends = np.array([trip.routes[0].end_points for trip in trips])[trip_of]
-        no_times = np.zeros(len(paths.links))
-        lines = trace_lines(self.network.roads.shapes.lines, paths, ends, no_times, no_times)
+        ends = np.array([trip.routes[0].drawing.ends for trip in trips])[trip_of]
+        lines = trace_lines(self.network.roads.shapes.lines, paths, ends)
         ordered = {name: table[name] for name in self.layer.columns}
         chunk.rows = self.output.encode(ordered, lines, self.layer)
         travellers = np.array([request.travellers for request in requests])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, timedelta
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -138,7 +138,9 @@ def gpx(routes: Sequence[Route], network: Network) -> str:
                 round(lon, 7),
                 time=start + timedelta(seconds=round(seconds)) if start else None,
             )
-            for lon, lat, seconds in route.line.tolist()
+            for (lon, lat), seconds in zip(
+                route.coordinates, route.elapsed_s or repeat(0.0), strict=False
+            )
         ]
         track.segments.append(gpxpy.gpx.GPXTrackSegment(points))
         document.tracks.append(track)

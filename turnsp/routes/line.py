@@ -1,6 +1,7 @@
 """Routes' lines on the map, and the time at each of their points."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from turnsp.arrays import Floats, Ints, offsets
 from turnsp.compiled import brief_kernel
-from turnsp.roads.geometry import Lines
-from turnsp.search.paths import Bundle
+from turnsp.roads.geometry import Lines, Shapes
+from turnsp.roads.snapping import Place
+from turnsp.search.paths import Bundle, Path, bundle_of
 from turnsp.structs import prefetch
 
 _USUAL_POINTS_A_LINK = 8
@@ -29,14 +31,34 @@ class Polylines(NamedTuple):
         return [self.points[start:stop] for start, stop in pairwise(self.first.tolist())]
 
 
+class Drawing:
+    """The lines of a trip's routes. They are traced together, when one is first asked for."""
+
+    def __init__(self, shapes: Shapes, paths: list[Path], places: tuple[Place, ...]) -> None:
+        self._shapes, self._paths = shapes, paths
+        self.ends = places[0][:2] + places[-1][:2]
+
+    @cached_property
+    def lines(self) -> list[Floats]:
+        ends = np.array([self.ends] * len(self._paths))
+        return trace_lines(self._shapes.lines, bundle_of(self._paths), ends).apart()
+
+    def seconds(self, path: Path, times: tuple[Floats, Floats]) -> Floats:
+        """At each point of a path's line."""
+        ends = np.array([self.ends])
+        return trace_lines(self._shapes.lines, bundle_of([path]), ends, times).points[:, 2]
+
+
 def trace_lines(
-    lines: Lines, paths: Bundle, ends: Floats, entered: Floats, left: Floats
+    lines: Lines, paths: Bundle, ends: Floats, times: tuple[Floats, Floats] | None = None
 ) -> Polylines:
     """Rows of x, y and time. A junction has the time of reaching it, before the turn.
 
-    `ends` has a row for each path: the x and y of its start, and of its end. The times are by link.
+    `ends` has a row for each path: the x and y of its start, and of its end. `times` are when each
+    link is entered, and left; without them, all are 0.
     """
-    first, room = np.zeros_like(paths.first), _USUAL_POINTS_A_LINK * len(paths.links)
+    entered, left = times or (np.zeros(len(paths.links)),) * 2
+    first, room = np.zeros(len(paths.first), np.int32), _USUAL_POINTS_A_LINK * len(paths.links)
     rows = np.empty((room, 3))
     while (room := _trace(lines, *paths, ends, entered, left, rows, first)) > len(rows):
         rows = np.empty((room, 3))

@@ -16,7 +16,7 @@ from turnsp.network.network import Network
 from turnsp.roads.roads import Roads
 from turnsp.roads.snapping import Place
 from turnsp.routes.directions.step import written
-from turnsp.routes.line import trace_lines
+from turnsp.routes.line import Drawing
 from turnsp.routes.passing import legs_done, stop_fractions
 from turnsp.routes.steps import Step, build_steps
 from turnsp.routes.turn_kinds import count_u_turns
@@ -44,6 +44,7 @@ class Route:
     network: Network
     path: Path
     places: tuple[Place, ...]  # the origin, any stops, and the destination
+    drawing: Drawing
     exceeds: dict[str, float] = field(default_factory=dict)  # a near miss: the limits that it needs
 
     @property
@@ -95,7 +96,7 @@ class Route:
     @cached_property
     def elapsed_s(self) -> list[float] | None:
         """Seconds since departure at each coordinate."""
-        return None if self._seconds is None else self.line[:, 2].tolist()
+        return self._seconds and self.drawing.seconds(self.path, self._seconds).tolist()
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -156,11 +157,6 @@ class Route:
     def destination(self) -> Place:
         return self.places[-1]
 
-    @property
-    def end_points(self) -> tuple[float, ...]:
-        """The origin's x and y, and the destination's."""
-        return self.places[0][:2] + self.places[-1][:2]
-
     @cached_property
     def stop_positions(self) -> list[tuple[int, float]]:
         """For each stop, its link's position in the route and its fraction along that link."""
@@ -172,11 +168,10 @@ class Route:
             found += [(position, stop[link]) for stop in made]
         return found
 
-    @cached_property
+    @property
     def line(self) -> Floats:
-        path, ends = self.path, np.array([self.end_points])
-        lines, times = self.network.roads.shapes.lines, self._seconds or (path.entered, path.left)
-        return trace_lines(lines, bundle_of([path]), ends, *times).points
+        """Rows that start with x and y."""
+        return self.drawing.lines[self.rank - 1]
 
     @cached_property
     def portions(self) -> Floats:
