@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from turnsp.pipelines import ForCallersOnly, Plain
+from turnsp.pipelines import ForCallersOnly, ForSpeed, Plain
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -105,6 +105,11 @@ def brief_kernel(function: Function) -> Function:
 def leaf_kernel(function: Function) -> Function:
     """A kernel that only other kernels call."""
     return _compile(function, **_LEAF)
+
+
+def hot_kernel(function: Function) -> Function:
+    """A leaf kernel in which so much time goes that it is worth compiling for speed, not size."""
+    return _compile(function, **_LEAF | {"pipeline_class": ForSpeed})
 
 
 def inline_kernel(function: Function) -> Function:

@@ -51,6 +51,10 @@ class ForCallersOnly(Plain):
     """Neither optimises a function nor makes its machine code: each caller does, for its copy."""
 
     def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.new_library(function)
+        return super().compile_extra(function)
+
+    def new_library(self, function: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(function.__qualname__)
 
         def keep_for_linking() -> None:
@@ -66,5 +70,20 @@ class ForCallersOnly(Plain):
         # These are numba's private names. If one goes, compiling is slower and no less right.
         if all(hasattr(library, name) for name in ("_shared_module", "_final_module")):
             library._optimize_final_module = keep_for_linking
-        self.state.library = library
-        return super().compile_extra(function)
+        return library
+
+
+class ForSpeed(ForCallersOnly):
+    """Takes back the request for small code that reading a struct makes."""
+
+    def new_library(self, function: Any) -> Any:
+        library = super().new_library(function)
+        add = library.add_ir_module
+
+        def add_for_speed(module: Any) -> None:
+            for each in module.functions:
+                each.attributes.discard("optsize")
+            add(module)
+
+        library.add_ir_module = add_for_speed
+        return library

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turnsp.compiled import inline_kernel, leaf_kernel
+from turnsp.compiled import hot_kernel, inline_kernel, leaf_kernel
 from turnsp.search.arcs import Arcs
 from turnsp.search.clock import drive, is_banned
 from turnsp.search.landmarks import rough_bound
@@ -29,7 +29,7 @@ class Reach(NamedTuple):
     least_access: int  # of the pockets to enter
 
 
-@leaf_kernel
+@hot_kernel
 def grow(query: Query, reach: Reach, forwards: bool) -> float:
     """Returns the least limit at which the forward tree would grow further."""
     work, frontier = query.work, query.work.frontier
