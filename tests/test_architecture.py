@@ -24,8 +24,8 @@ LAYERS = [
     ["traffic"],
     ["roads"],
     ["tables"],
-    ["arrays", "compiled", "files", "pipelines", "settings", "structs"],
-    ["errors", "limits", "version"],
+    ["arrays", "compiled", "files", "settings", "structs"],
+    ["errors", "limits", "pipelines", "version"],
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
